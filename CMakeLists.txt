@@ -1,0 +1,63 @@
+cmake_minimum_required(VERSION 3.21)
+project(pyrecon LANGUAGES CXX)
+
+option(PYRECON_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(OpenMP REQUIRED)
+add_subdirectory(third_party)
+
+add_library(settings INTERFACE)
+target_include_directories(settings INTERFACE cpp)
+# Multiply-adds are fused only where the source says so: a weight must round the same way in a
+# projection and in its transpose.
+target_compile_options(settings INTERFACE -Wall -Wextra -ffp-contract=off -fno-math-errno
+                                          $<$<BOOL:${PYRECON_WERROR}>:-Werror>)
+
+# Compiled once for each instruction set, in a namespace of that name.
+set(kernel_sources
+    cpp/core/kernels.cpp
+    cpp/projection/packing.cpp
+    cpp/projection/planar_engine.cpp
+    cpp/projection/ray_engine.cpp
+    cpp/projection/sheet_engine.cpp
+    cpp/projection/tiles.cpp
+    cpp/solvers/filtered_back.cpp)
+
+set(levels baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  list(APPEND levels avx2 avx512)
+  target_compile_definitions(settings INTERFACE PYRECON_X86_LEVELS)
+endif()
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
+
+# Levels are linked from the lowest up, without link-time optimization. Of an inline function that
+# several levels share, the linker then keeps the copy that runs everywhere.
+foreach(level IN LISTS levels)
+  add_library(kernels_${level} STATIC ${kernel_sources})
+  target_compile_definitions(kernels_${level} PRIVATE PYRECON_LEVEL=${level})
+  target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
+  target_link_libraries(kernels_${level} PRIVATE settings)
+  list(APPEND kernel_libraries kernels_${level})
+endforeach()
+
+pybind11_add_module(_core NO_EXTRAS
+    cpp/bindings/core.cpp
+    cpp/bindings/projection.cpp
+    cpp/bindings/solvers.cpp
+    cpp/core/dispatch.cpp
+    cpp/core/parallel.cpp
+    cpp/projection/beam.cpp
+    cpp/projection/ellipsoids.cpp
+    cpp/solvers/rectify.cpp)
+target_link_libraries(_core PRIVATE settings eigen OpenMP::OpenMP_CXX ${kernel_libraries})
+install(TARGETS _core DESTINATION pyrecon)

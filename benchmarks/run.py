@@ -1,0 +1,16 @@
+"""Runs the named workloads, or all of them. Nothing else should be running."""
+
+import importlib
+import sys
+
+import pyrecon as pr
+
+WORKLOADS = ("cone", "slice", "memory")
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or WORKLOADS
+    if not set(names) <= set(WORKLOADS):
+        sys.exit(f"the workloads are {', '.join(WORKLOADS)}")
+    print(pr.build_info())
+    for name in names:
+        importlib.import_module(name).run()

@@ -1,0 +1,49 @@
+#include <Eigen/Core>
+
+#include "bindings/bindings.hpp"
+#include "core/dispatch.hpp"
+#include "core/parallel.hpp"
+
+namespace pyrecon::bindings {
+namespace {
+
+void raise_pending_signal() {
+  const py::gil_scoped_acquire held;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+void bind_core(py::module_& module) {
+  set_interrupt_hook(raise_pending_signal);
+  module.attr("compiler") = __VERSION__;
+  module.attr("eigen") = py::str("{}.{}.{}").format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION,
+                                                    EIGEN_MINOR_VERSION);
+  module.def("threads", thread_count);
+  module.def("set_threads", set_thread_count);
+  module.def("level", [] { return kernels().name; });
+  module.def("select_level", select_level);
+  module.def("levels", [] {
+    py::list names;
+    for (const Kernels* level : supported_levels()) names.append(level->name);
+    return names;
+  });
+  module.def("count_nonfinite", [](const Input<float>& array) {
+    const Span<float> values{array.data(), array.size()};
+    const py::gil_scoped_release released;
+    return kernels().count_nonfinite(values);
+  });
+  module.def("dot", [](const Input<float>& a, const Input<float>& b) {
+    const Span<float> first{a.data(), a.size()};
+    const float* const second = read(b, a.size());
+    const py::gil_scoped_release released;
+    return kernels().dot(first, second);
+  });
+}
+
+}  // namespace
+}  // namespace pyrecon::bindings
+
+PYBIND11_MODULE(_core, module) {
+  pyrecon::bindings::bind_core(module);
+  pyrecon::bindings::bind_projection(module);
+  pyrecon::bindings::bind_solvers(module);
+}

@@ -1,0 +1,157 @@
+#include <optional>
+
+#include "bindings/bindings.hpp"
+#include "core/dispatch.hpp"
+#include "projection/ellipsoids.hpp"
+
+namespace pyrecon::bindings {
+namespace {
+
+using Shape = std::array<Index, 3>;
+using Gain = std::optional<Input<float>>;
+
+// A beam with the arrays that it points into.
+struct HeldBeam {
+  Beam beam;
+  Input<double> first;
+  Input<double> second;
+};
+
+struct HeldEngine {
+  HeldBeam held;
+  std::unique_ptr<Engine> engine;
+
+  [[nodiscard]] Index packed() const { return engine->layout().size(); }
+  [[nodiscard]] Index unpacked() const {
+    const Layout& l = engine->layout();
+    return l.layers * l.nz * l.ny * l.nx;
+  }
+  [[nodiscard]] Index bins(Span<Index> views) const { return views.size * held.beam.bins(); }
+  [[nodiscard]] Span<Index> checked(const Input<Index>& views) const {
+    require(std::all_of(views.data(), views.data() + views.size(),
+                        [&](Index view) { return view >= 0 && view < held.beam.views; }),
+            "no such view");
+    return {views.data(), views.size()};
+  }
+  [[nodiscard]] Update update(float relaxation, const Gain& gain, bool nonnegative) const {
+    return {relaxation, gain ? read(*gain, packed()) : nullptr, nonnegative};
+  }
+};
+
+Grid make_grid(const Shape& shape, const Vec3& spacing, const Vec3& origin, bool flat) {
+  require(shape[0] > 0 && shape[1] > 0 && shape[2] > 0 && (!flat || shape[0] == 1), "bad grid");
+  return {shape, spacing, origin, flat};
+}
+
+HeldBeam framed_beam(bool parallel, Index rows, const Input<double>& frames,
+                     const Input<double>& layout) {
+  const Span<Frame> views = records<Frame>(frames);
+  const Span<Vec3> halves = records<Vec3>(layout);
+  require(views.size > 0 && rows > 0 && halves.size > 1 && halves.size % 2 == 1, "bad beam");
+  const BeamKind kind = parallel ? BeamKind::kParallel : BeamKind::kDivergent;
+  return {{kind, views.size, rows, halves.size / 2, views.data, halves.data}, frames, layout};
+}
+
+HeldBeam segment_beam(Index views, const Input<double>& ends) {
+  const Span<Vec3> points = records<Vec3>(ends);
+  require(views > 0 && points.size > 0 && points.size % (2 * views) == 0, "bad beam");
+  return {{BeamKind::kSegments, views, 1, points.size / (2 * views), nullptr, nullptr, points.data},
+          ends,
+          ends};
+}
+
+void bind_engine(py::module_& module) {
+  py::class_<HeldEngine>(module, "Engine")
+      .def_property_readonly("name", [](const HeldEngine& e) { return e.engine->name(); })
+      .def_property_readonly("size", &HeldEngine::packed)
+      .def("pack",
+           [](const HeldEngine& e, const Input<float>& array, Output packed) {
+             const float* const in = read(array, e.unpacked());
+             float* const out = write(packed, e.packed());
+             const py::gil_scoped_release released;
+             e.engine->pack(in, out);
+           })
+      .def("unpack",
+           [](const HeldEngine& e, const Input<float>& packed, Output array) {
+             const float* const in = read(packed, e.packed());
+             float* const out = write(array, e.unpacked());
+             const py::gil_scoped_release released;
+             e.engine->unpack(in, out);
+           })
+      .def("forward",
+           [](const HeldEngine& e, const Input<Index>& views, const Input<float>& x, Output y) {
+             const Span<Index> some = e.checked(views);
+             const float* const in = read(x, e.packed());
+             float* const out = write(y, e.bins(some));
+             const py::gil_scoped_release released;
+             e.engine->forward(some, in, out);
+           })
+      .def("back",
+           [](const HeldEngine& e, const Input<Index>& views, const Input<float>& y,
+              const Gain& weights, float relaxation, const Gain& gain, bool nonnegative, Output x) {
+             const Span<Index> some = e.checked(views);
+             const float* const in = read(y, e.bins(some));
+             const float* const divisor = weights ? read(*weights, e.bins(some)) : nullptr;
+             const Update update = e.update(relaxation, gain, nonnegative);
+             float* const out = write(x, e.packed());
+             const py::gil_scoped_release released;
+             if (divisor != nullptr) {
+               e.engine->back_ratio(some, in, divisor, update, out);
+             } else {
+               e.engine->back(some, in, update, out);
+             }
+           })
+      .def("kaczmarz", [](const HeldEngine& e, const Input<Index>& views, Index separation,
+                          const Input<float>& data, const std::optional<Input<bool>>& mask,
+                          float least_norm, float relaxation, const Gain& gain, bool nonnegative,
+                          Output x) {
+        require(separation > 0, "bad separation");
+        const Index bins = e.held.beam.views * e.held.beam.bins();
+        const Sweep sweep{e.checked(views), separation,
+                          read(data, bins), mask ? read(*mask, bins) : nullptr,
+                          least_norm,       e.update(relaxation, gain, nonnegative)};
+        float* const out = write(x, e.packed());
+        const py::gil_scoped_release released;
+        return e.engine->kaczmarz(sweep, out);
+      });
+}
+
+}  // namespace
+
+void bind_projection(py::module_& module) {
+  py::class_<Grid>(module, "Grid").def(py::init(&make_grid));
+  py::class_<HeldBeam>(module, "Beam")
+      .def_static("framed", framed_beam)
+      .def_static("segments", segment_beam)
+      .def("meets", [](const HeldBeam& held, const Grid& grid) {
+        const py::gil_scoped_release released;
+        return any_ray_meets(held.beam, grid);
+      });
+  bind_engine(module);
+
+  module.def("voxel_engine",
+             [](const HeldBeam& held, const Grid& grid, const std::string& name, bool general) {
+               require(name == "siddon" || name == "joseph" || name == "strip", "no such model");
+               const Model model = name == "siddon"   ? Model::kSiddon
+                                   : name == "joseph" ? Model::kJoseph
+                                                      : Model::kStrip;
+               return HeldEngine{held, kernels().voxel_engine(held.beam, grid, model, general)};
+             });
+  module.def("project_ellipsoids",
+             [](const Input<double>& table, const HeldBeam& held, double gain, Output y) {
+               const Span<Ellipsoid> ellipsoids = records<Ellipsoid>(table);
+               float* const out = write(y, held.beam.views * held.beam.bins());
+               const py::gil_scoped_release released;
+               project_ellipsoids(ellipsoids, held.beam, gain, out);
+             });
+  module.def("digitize_ellipsoids",
+             [](const Input<double>& table, const Grid& grid, Index samples, Output image) {
+               require(samples > 0, "bad sample count");
+               const Span<Ellipsoid> ellipsoids = records<Ellipsoid>(table);
+               float* const out = write(image, grid.shape[kZ] * grid.shape[kY] * grid.shape[kX]);
+               const py::gil_scoped_release released;
+               digitize_ellipsoids(ellipsoids, grid, samples, out);
+             });
+}
+
+}  // namespace pyrecon::bindings

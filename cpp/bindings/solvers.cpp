@@ -1,0 +1,66 @@
+#include "bindings/bindings.hpp"
+#include "core/dispatch.hpp"
+#include "solvers/rectify.hpp"
+#include "solvers/sparse_kaczmarz.hpp"
+
+namespace pyrecon::bindings {
+namespace {
+
+using Pair = std::array<double, 2>;  // (row, column)
+
+void filtered_back(const std::string& name, const Input<double>& table, const Input<float>& data,
+                   const Pair& center, const Pair& scale, const Grid& grid, Output image) {
+  require(name == "parallel" || name == "flat" || name == "curved", "no such detector");
+  const Detector detector = name == "parallel" ? Detector::kParallel
+                            : name == "flat"   ? Detector::kFlat
+                                               : Detector::kCurved;
+  const Span<Pose> poses = records<Pose>(table);
+  require(data.ndim() == 3 && data.shape(0) == poses.size && data.size() > 0, "bad views");
+  require((detector != Detector::kParallel && !grid.flat) || data.shape(1) == grid.shape[kZ],
+          "each slice needs one row");
+  require(scale[0] > 0 && scale[1] > 0, "bad scale");
+  const FilteredViews views{detector,  poses,    data.shape(1), data.shape(2), data.data(),
+                            center[1], scale[1], center[0],     scale[0]};
+  float* const out = write(image, grid.shape[kZ] * grid.shape[kY] * grid.shape[kX]);
+  const py::gil_scoped_release released;
+  kernels().filtered_back(views, grid, out);
+}
+
+void rectify_views(const Input<float>& data, const Input<double>& matrices, double arc,
+                   const Pair& center, Output upright) {
+  require(data.ndim() == 3 && data.size() > 0 && upright.ndim() == 3, "bad views");
+  const Index views = data.shape(0);
+  const Pictures from{data.shape(1), data.shape(2)};
+  const Pictures to{upright.shape(1), upright.shape(2)};
+  const Rectification map{views, read(matrices, 9 * views), arc, center[0], center[1]};
+  float* const out = write(upright, views * to.rows * to.columns);
+  const py::gil_scoped_release released;
+  rectify(map, data.data(), from, out, to);
+}
+
+double kaczmarz_rows(const Input<Index>& starts, const Input<Index>& columns,
+                     const Input<float>& weights, const Input<float>& data, float relaxation,
+                     const std::optional<Input<float>>& gain, bool nonnegative, Output x) {
+  const Index size = x.size();
+  const SparseRows rows{data.size(), read(starts, data.size() + 1), columns.data(),
+                        read(weights, columns.size())};
+  require(rows.starts[0] == 0 && rows.starts[rows.count] == columns.size() &&
+              std::is_sorted(rows.starts, rows.starts + rows.count + 1) &&
+              std::all_of(rows.columns, rows.columns + columns.size(),
+                          [&](Index column) { return column >= 0 && column < size; }),
+          "bad sparse matrix");
+  const Update update{relaxation, gain ? read(*gain, size) : nullptr, nonnegative};
+  float* const out = write(x, size);
+  const py::gil_scoped_release released;
+  return sparse_kaczmarz(rows, data.data(), update, out);
+}
+
+}  // namespace
+
+void bind_solvers(py::module_& module) {
+  module.def("filtered_back", filtered_back);
+  module.def("rectify", rectify_views);
+  module.def("sparse_kaczmarz", kaczmarz_rows);
+}
+
+}  // namespace pyrecon::bindings

@@ -1,0 +1,29 @@
+// The choice of instruction set at run time.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "projection/engine.hpp"
+#include "solvers/filtered_back.hpp"
+
+namespace pyrecon {
+
+// The entry points that each level compiles.
+struct Kernels {
+  const char* name;
+  std::unique_ptr<Engine> (*voxel_engine)(const Beam&, const Grid&, Model, bool general);
+  void (*filtered_back)(const FilteredViews&, const Grid&, float* image);
+  Index (*count_nonfinite)(Span<float>);
+  double (*dot)(Span<float>, const float*);
+};
+
+// The levels that this processor runs, from the lowest up.
+std::vector<const Kernels*> supported_levels();
+
+// The level in use: the highest, unless another was selected.
+const Kernels& kernels();
+void select_level(const std::string& name);
+
+}  // namespace pyrecon

@@ -1,0 +1,65 @@
+// One level's table of entry points.
+#include <atomic>
+#include <limits>
+#include <numeric>
+
+#include "core/dispatch.hpp"
+#include "core/parallel.hpp"
+#include "core/simd.hpp"
+#include "projection/engines.hpp"
+
+#define PYRECON_QUOTE(text) #text
+#define PYRECON_NAME(level) PYRECON_QUOTE(level)
+
+namespace pyrecon::PYRECON_LEVEL {
+
+void filtered_back(const FilteredViews& views, const Grid& grid, float* image);
+
+namespace {
+
+constexpr Index kChunk = 1 << 18;
+
+std::unique_ptr<Engine> voxel_engine(const Beam& beam, const Grid& grid, Model model,
+                                     bool general) {
+  std::unique_ptr<Engine> fast;
+  if (!general) {
+    fast = is_planar(beam, grid) ? planar_engine(beam, grid, model) : sheet_engine(beam, grid, model);
+  }
+  return fast ? std::move(fast) : ray_engine(beam, grid, model);
+}
+
+Index count_nonfinite(Span<float> values) {
+  std::atomic<Index> total{0};
+  parallel_for(ceil_div(values.size, kChunk), [&](Index task) {
+    const Span<float> chunk = values.part(piece(task, kChunk, values.size));
+    int count = 0;
+    for (Index i = 0; i < chunk.size; ++i) {
+      count += __builtin_fabsf(chunk[i]) <= std::numeric_limits<float>::max() ? 0 : 1;
+    }
+    total += count;
+  });
+  return total;
+}
+
+double dot(Span<float> a, const float* b) {
+  std::vector<double> totals(ceil_div(a.size, kChunk));
+  parallel_for(ceil_div(a.size, kChunk), [&](Index task) {
+    constexpr Index kWays = 2 * kLanes;
+    std::array<double, kWays> sums{};
+    const Range range = piece(task, kChunk, a.size);
+    Index i = range.begin;
+    for (; i + kWays <= range.end; i += kWays) {
+      for (Index k = 0; k < kWays; ++k) sums[k] += static_cast<double>(a[i + k]) * b[i + k];
+    }
+    for (; i < range.end; ++i) sums[0] += static_cast<double>(a[i]) * b[i];
+    totals[task] = std::accumulate(sums.begin(), sums.end(), 0.0);
+  });
+  return std::accumulate(totals.begin(), totals.end(), 0.0);
+}
+
+}  // namespace
+
+extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL), voxel_engine, filtered_back,
+                              count_nonfinite, dot};
+
+}  // namespace pyrecon::PYRECON_LEVEL

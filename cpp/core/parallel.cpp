@@ -1,0 +1,111 @@
+#include "core/parallel.hpp"
+
+#include <omp.h>
+#include <pthread.h>
+
+#include <atomic>
+#include <chrono>
+#include <exception>
+#include <thread>
+#include <utility>
+
+namespace pyrecon {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+constexpr auto kPollInterval = std::chrono::milliseconds(50);
+
+std::atomic<int> chosen_threads{0};
+std::atomic<void (*)()> interrupt_hook{nullptr};
+
+// OpenMP's thread pool does not survive fork(): a child that entered it would wait for ever.
+std::atomic<bool> pool_lost{false};
+void guard_against_fork() {
+  [[maybe_unused]] static const int once =
+      pthread_atfork(nullptr, nullptr, [] { pool_lost = true; });
+}
+
+struct Stopped {};
+
+struct Loop {
+  std::thread::id owner = std::this_thread::get_id();
+  Clock::time_point next_poll = Clock::now() + kPollInterval;
+  std::atomic<Index> next_task{0};
+  std::atomic<int> busy{0};
+  std::atomic<bool> stopped{false};
+  std::exception_ptr error;
+
+  void poll() {
+    if (stopped) throw Stopped{};
+    if (std::this_thread::get_id() != owner || Clock::now() < next_poll) return;
+    if (const auto hook = interrupt_hook.load()) hook();
+    next_poll = Clock::now() + kPollInterval;
+  }
+
+  template <class Work>
+  void attempt(const Work& work) noexcept {
+    try {
+      work();
+    } catch (...) {
+      if (!stopped.exchange(true)) error = std::current_exception();
+    }
+  }
+};
+
+thread_local Loop* running = nullptr;
+
+void work_on(Loop& loop, Index tasks, int worker, const std::function<void(Index, int)>& body) {
+  Loop* const outer = std::exchange(running, &loop);
+  ++loop.busy;
+  loop.attempt([&] {
+    for (Index task = loop.next_task++; task < tasks; task = loop.next_task++) {
+      loop.poll();
+      body(task, worker);
+    }
+  });
+  --loop.busy;
+  // Only the owner hears of an interrupt, so it listens until the others are done too.
+  if (worker == 0) {
+    loop.attempt([&] {
+      while (loop.busy > 0) {
+        loop.poll();
+        std::this_thread::yield();
+      }
+    });
+  }
+  running = outer;
+}
+
+}  // namespace
+
+int thread_count() {
+  if (pool_lost) return 1;
+  const int chosen = chosen_threads;
+  return chosen > 0 ? chosen : omp_get_max_threads();
+}
+
+void set_thread_count(int count) { chosen_threads = count; }
+
+void set_interrupt_hook(void (*hook)()) { interrupt_hook = hook; }
+
+void check_interrupt() {
+  if (running != nullptr) running->poll();
+}
+
+void run_tasks(Index tasks, int workers, const std::function<void(Index, int)>& body) {
+  Loop loop;
+  // A run of short loops must hear of an interrupt too, so the clock carries over.
+  thread_local Clock::time_point next_poll;
+  loop.next_poll = next_poll;
+  if (workers <= 1 || tasks <= 1) {
+    work_on(loop, tasks, 0, body);
+  } else {
+    guard_against_fork();
+#pragma omp parallel num_threads(workers)
+    work_on(loop, tasks, omp_get_thread_num(), body);
+  }
+  next_poll = loop.next_poll;
+  if (loop.error) std::rethrow_exception(loop.error);
+}
+
+}  // namespace pyrecon

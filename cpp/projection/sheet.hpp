@@ -1,0 +1,53 @@
+// A sheet is the vertical plane that holds one detector column's rays. Its rows are numbered
+// upwards, whichever way the detector's run.
+#pragma once
+
+#include "projection/course.hpp"
+#include "projection/resample.hpp"
+
+namespace pyrecon::PYRECON_LEVEL {
+
+inline bool rows_descend(const Beam& beam, Index view) { return beam.frames[view].up[kZ] < 0; }
+
+struct Sheet {
+  Course lowest;       // of row 0, along the faster horizontal axis
+  double gap = 0;      // in z, between rows at k = 0
+  double spread = 0;   // the growth of that gap with k
+  double level = 0;    // the squared horizontal length of a step
+  double z_scale = 0;  // the voxels' height
+
+  Sheet() = default;
+  Sheet(const Beam& beam, const Grid& grid, Index view, Index column) : z_scale(grid.spacing[kZ]) {
+    const bool descend = rows_descend(beam, view);
+    const Index row = descend ? beam.rows - 1 : 0;
+    lowest = course_of(beam.ray(view, row, column), grid, kY);
+    const Course next =
+        course_along(lowest.major, beam.ray(view, descend ? row - 1 : row + 1, column), grid);
+    gap = next.start[kZ] - lowest.start[kZ];
+    spread = next.slope[kZ] - lowest.slope[kZ];
+    const double ahead = grid.spacing[lowest.major];
+    const double aside = grid.spacing[minor()] * lowest.slope[minor()];
+    level = ahead * ahead + aside * aside;
+  }
+
+  [[nodiscard]] int minor() const { return beside(lowest.major); }
+
+  // The rows' heights at k.
+  [[nodiscard]] Positions rows_at(double k) const { return {lowest.at(kZ, k), gap + k * spread}; }
+
+  // The length of a step, for a vector of rows.
+  [[nodiscard]] Floats lengths(Index first_row) const {
+    const Floats climb = fma(iota() + splat(first_row), splat(spread * z_scale),
+                             splat(lowest.slope[kZ] * z_scale));
+    return sqrt(fma(climb, climb, splat(level)));
+  }
+
+  // The steps that pass within `reach` of a box, in front of the source.
+  [[nodiscard]] Range steps(Range y, Range x, double reach) const {
+    const bool along_y = lowest.major == kY;
+    const Range range = lowest.near(minor(), along_y ? x : y, reach, along_y ? y : x);
+    return range.empty() ? range : integers_between(lowest.first, lowest.last, range);
+  }
+};
+
+}  // namespace pyrecon::PYRECON_LEVEL

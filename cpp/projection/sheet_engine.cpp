@@ -1,0 +1,250 @@
+// Voxels under a geometry of sheets, with the lanes across rows. A sheet's line through the xy
+// plane is walked once, and each step resamples a column of voxels onto the rows, or back.
+#include "core/transpose.hpp"
+#include "projection/engines.hpp"
+#include "projection/sheet.hpp"
+#include "projection/traced_engine.hpp"
+
+namespace pyrecon::PYRECON_LEVEL {
+namespace {
+
+constexpr Index kColumnGroup = 16;  // a cache line of each detector row
+constexpr Index kViewGroup = 4;     // neighbouring views, which read much the same voxels
+
+// What one step takes from the voxel columns `cell` and `cell + 1` along the minor axis.
+struct Step {
+  Index k;
+  Index cell;
+  float lower;
+  float upper;
+};
+
+// Steps whose cells lie in `cells` or its border.
+template <Model kModel, class Body>
+PYRECON_INLINE void each_step(const Sheet& sheet, Range steps, Range cells, const Body& body) {
+  const int minor = sheet.minor();
+  const double sharpness = kModel == Model::kJoseph ? 1 : sharpness_of(sheet.lowest.slope[minor]);
+  for (Index k = steps.begin; k < steps.end; ++k) {
+    const double position = sheet.lowest.at(minor, static_cast<double>(k));
+    const Index cell = static_cast<Index>(position + 2) - 2;
+    if (cell < cells.begin - 1 || cell >= cells.end) continue;
+    const double upper = share_beyond(position - static_cast<double>(cell) - 0.5, sharpness);
+    body(Step{k, cell, static_cast<float>(1 - upper), static_cast<float>(upper)});
+  }
+}
+
+// The parts of a Siddon step in its two columns, as body(side, weight, chords).
+template <class Body>
+PYRECON_INLINE void each_chord(const Sheet& sheet, const Step& step, const Body& body) {
+  const double slope = sheet.lowest.slope[sheet.minor()];
+  for (int side = 0; side < 2; ++side) {
+    const float weight = side == 0 ? step.lower : step.upper;
+    if (weight == 0) continue;
+    // A sheet along a face is in both columns for the whole step.
+    const double part = std::abs(slope) < kThinnest ? 1 : weight;
+    const double shift = (side == 1) == (slope > 0) ? (1 - part) / 2 : (part - 1) / 2;
+    body(side, weight,
+         Chords{sheet.rows_at(static_cast<double>(step.k) + shift), sheet.lowest.slope[kZ] * part,
+                sheet.spread * part});
+  }
+}
+
+template <Model kModel>
+class SheetEngine final : public TracedEngine<VoxelTracer> {
+ public:
+  SheetEngine(const Beam& beam, const Grid& grid)
+      : TracedEngine(beam, grid, volume_layout(grid, kLanes), VoxelTracer(beam, grid, kModel)) {}
+
+  [[nodiscard]] const char* name() const override { return "sheet"; }
+
+  void forward(Span<Index> views, const float* x, float* y) const override {
+    const Index stride = round_up(beam_.rows, kLanes);
+    const Index groups = ceil_div(beam_.columns, kColumnGroup);
+    const auto make = [&] {
+      Scratch scratch{PaddedLines(4, layout_.nz), Buffer(kViewGroup * kColumnGroup * stride)};
+      scratch.voxels.clear();
+      return scratch;
+    };
+    parallel_with(ceil_div(views.size, kViewGroup) * groups, make, [&](Index task, Scratch& own) {
+      const Range some = piece(task / groups, kViewGroup, views.size);
+      const Range columns = piece(task % groups, kColumnGroup, beam_.columns);
+      const auto sums = [&](Index i, Index column) {
+        return own.sums.data() + ((i - some.begin) * kColumnGroup + column - columns.begin) * stride;
+      };
+      for (Index column = columns.begin; column < columns.end; ++column) {
+        check_interrupt();
+        for (Index i = some.begin; i < some.end; ++i) {
+          project(Sheet(beam_, grid_, views[i], column), x, own.voxels, sums(i, column));
+        }
+      }
+      for (Index i = some.begin; i < some.end; ++i) {
+        const bool descend = rows_descend(beam_, views[i]);
+        float* const out = y + (i * beam_.rows + (descend ? beam_.rows - 1 : 0)) * beam_.columns;
+        transpose(sums(i, columns.begin), stride, out + columns.begin,
+                  descend ? -beam_.columns : beam_.columns, columns.size(), beam_.rows);
+      }
+    });
+  }
+
+ private:
+  struct Scratch {
+    PaddedLines voxels;
+    Buffer sums;
+  };
+
+  // The voxels of a column that the rows can reach during step k.
+  [[nodiscard]] Range reached(const Sheet& sheet, Index k) const {
+    const Positions rows = sheet.rows_at(static_cast<double>(k));
+    const Range z = integers_between(rows.start - 2, rows.at(beam_.rows - 1) + 2, {0, layout_.nz});
+    return z.empty() ? Range{} : Range{z.begin & -kLanes, z.end};
+  }
+
+  void project(const Sheet& sheet, const float* x, const PaddedLines& voxels, float* sums) const {
+    const Index rows = beam_.rows;
+    std::fill_n(sums, round_up(rows, kLanes), 0.0F);
+    const bool along_y = sheet.lowest.major == kY;
+    const Index ahead = along_y ? layout_.row() : layout_.depth;
+    const Index aside = along_y ? layout_.depth : layout_.row();
+    const auto emit = add_to(sums);
+
+    // A step's voxels are copied while the step before it is resampled. Read at once, they would
+    // stall on the stores that are still in flight.
+    const auto fetch = [&](const Step& step, Range z) {
+      const float* const lower = x + layout_.at(0, 0, 0) + step.k * ahead + step.cell * aside;
+      float* const line = voxels[2 * (step.k & 1)];
+      const Floats lower_share = splat(step.lower);
+      const Floats upper_share = splat(step.upper);
+      if constexpr (kModel == Model::kJoseph) {
+        for (Index i = z.begin; i < z.end; i += kLanes) {
+          store(line + i, fma(load(lower + i), lower_share, load(lower + aside + i) * upper_share));
+        }
+      } else {
+        for (Index i = z.begin; i < z.end && step.lower != 0; i += kLanes) {
+          store(line + i, load(lower + i) * lower_share);
+        }
+        for (Index i = z.begin; i < z.end && step.upper != 0; i += kLanes) {
+          store(line + voxels.stride() + i, load(lower + aside + i) * upper_share);
+        }
+      }
+    };
+    const auto finish = [&](const Step& step) {
+      const Index line = 2 * (step.k & 1);
+      if constexpr (kModel == Model::kJoseph) {
+        interpolate(voxels.span(line), sheet.rows_at(static_cast<double>(step.k)), rows, emit);
+      } else {
+        each_chord(sheet, step, [&](int side, float, const Chords& chords) {
+          cross_cells(voxels.span(line + side), chords, rows, emit);
+        });
+      }
+    };
+    std::optional<Step> pending;
+    const Range steps = sheet.steps({0, layout_.ny}, {0, layout_.nx}, 1);
+    each_step<kModel>(sheet, steps, {0, grid_.shape[sheet.minor()]}, [&](const Step& step) {
+      const Range z = reached(sheet, step.k);
+      if (!z.empty()) fetch(step, z);
+      if (pending) finish(*pending);
+      pending = z.empty() ? std::nullopt : std::optional(step);
+    });
+    if (pending) finish(*pending);
+    for (Index row = 0; row < rows; row += kLanes) {
+      store(sums + row, load(sums + row) * sheet.lengths(row));
+    }
+  }
+
+  void spread(const Sheet& sheet, Span<float> rows, const Tile& tile) const {
+    const bool along_y = sheet.lowest.major == kY;
+    const Index aside = along_y ? tile.depth : tile.row;
+    const Index nz = layout_.nz;
+    // A little wider than the tile, so that rounding here never decides whether a step counts.
+    const Range steps = sheet.steps(tile.y, tile.x, 1.001);
+    each_step<kModel>(sheet, steps, along_y ? tile.x : tile.y, [&](const Step& step) {
+      float* const lower = along_y ? tile.at(step.k, step.cell) : tile.at(step.cell, step.k);
+      if constexpr (kModel == Model::kJoseph) {
+        const Floats lower_share = splat(step.lower);
+        const Floats upper_share = splat(step.upper);
+        float* const upper = lower + aside;
+        interpolate_transposed(rows, sheet.rows_at(static_cast<double>(step.k)), nz,
+                               [=](Index i, Floats value) {
+                                 store(lower + i, fma(value, lower_share, load(lower + i)));
+                                 store(upper + i, fma(value, upper_share, load(upper + i)));
+                               });
+      } else {
+        each_chord(sheet, step, [&](int side, float weight, const Chords& chords) {
+          float* const out = lower + side * aside;
+          cross_cells_transposed(rows, chords, {0, nz}, [=](Index i, Floats value) {
+            store(out + i, fma(value, splat(weight), load(out + i)));
+          });
+        });
+      }
+    });
+  }
+
+  // Views as (view, column, row), each row weighted by its step's length.
+  struct Batch {
+    std::vector<Sheet> sheets;
+    PaddedLines rows;
+  };
+
+  [[nodiscard]] Spreader spreader(Span<Index> views, const float* y) const override {
+    const Index count = views.size * beam_.columns;
+    const auto batch =
+        std::make_shared<Batch>(Batch{std::vector<Sheet>(count), PaddedLines(count, beam_.rows)});
+    const Index groups = ceil_div(beam_.columns, 2 * kColumnGroup);
+    parallel_for(views.size * groups, [&](Index task) {
+      const Index i = task / groups;
+      const Range columns = piece(task % groups, 2 * kColumnGroup, beam_.columns);
+      const bool descend = rows_descend(beam_, views[i]);
+      const float* const in = y + (i * beam_.rows + (descend ? beam_.rows - 1 : 0)) * beam_.columns;
+      transpose(in + columns.begin, descend ? -beam_.columns : beam_.columns,
+                batch->rows[i * beam_.columns + columns.begin], batch->rows.stride(), beam_.rows,
+                columns.size());
+      for (Index column = columns.begin; column < columns.end; ++column) {
+        const Index n = i * beam_.columns + column;
+        const Sheet& sheet = batch->sheets[n] = Sheet(beam_, grid_, views[i], column);
+        float* const line = batch->rows[n];
+        batch->rows.pad(n);
+        for (Index row = 0; row < beam_.rows; row += kLanes) {
+          store(line + row, load(line + row) * sheet.lengths(row));
+        }
+      }
+    });
+    return [this, batch, count](const Tile& tile) {
+      for (Index n = 0; n < count; ++n) {
+        if (n % 1024 == 1023) check_interrupt();
+        spread(batch->sheets[n], batch->rows.span(n), tile);
+      }
+    };
+  }
+
+  // A tile should stay in the second-level cache, yet steps on its border are worked out twice.
+  [[nodiscard]] TileShape tile_shape() const override {
+    Index side = layout_.depth <= 64 ? 32 : layout_.depth <= 160 ? 22 : 16;
+    const Index wanted = 4 * static_cast<Index>(thread_count());
+    while (side > 8 && ceil_div(layout_.ny, side) * ceil_div(layout_.nx, side) < wanted) side -= 2;
+    return {std::min(side, layout_.ny), std::min(side, layout_.nx)};
+  }
+};
+
+// Whether no ray climbs by more than a voxel in a step; a steeper one has z as its major axis.
+bool all_shallow(const Beam& beam, const Grid& grid) {
+  for (Index view = 0; view < beam.views; ++view) {
+    for (Index column = 0; column < beam.columns; ++column) {
+      for (const Index row : {Index{0}, beam.rows - 1}) {
+        if (major_axis(beam.ray(view, row, column), grid, kZ) == kZ) return false;
+      }
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+std::unique_ptr<Engine> sheet_engine(const Beam& beam, const Grid& grid, Model model) {
+  if (model == Model::kStrip || !has_sheets(beam, grid, 2) || !all_shallow(beam, grid)) {
+    return nullptr;
+  }
+  if (model == Model::kJoseph) return std::make_unique<SheetEngine<Model::kJoseph>>(beam, grid);
+  return std::make_unique<SheetEngine<Model::kSiddon>>(beam, grid);
+}
+
+}  // namespace pyrecon::PYRECON_LEVEL

@@ -1,0 +1,232 @@
+#include "solvers/filtered_back.hpp"
+
+#include <cmath>
+#include <vector>
+
+#include "core/parallel.hpp"
+#include "core/transpose.hpp"
+#include "projection/resample.hpp"
+
+namespace pyrecon::PYRECON_LEVEL {
+namespace {
+
+// A view's coordinates as affine functions of the voxel indices (y, x).
+struct Facing {
+  double aside, aside_y, aside_x;
+  double depth, depth_y, depth_x;
+
+  Facing(const Pose& pose, const Grid& grid) {
+    const double c = std::cos(pose.angle);
+    const double s = std::sin(pose.angle);
+    aside = grid.origin[kX] * c + grid.origin[kY] * s;
+    aside_y = grid.spacing[kY] * s;
+    aside_x = grid.spacing[kX] * c;
+    depth = pose.radius - grid.origin[kX] * s + grid.origin[kY] * c;
+    depth_y = grid.spacing[kY] * c;
+    depth_x = -grid.spacing[kX] * s;
+  }
+};
+
+std::vector<Facing> facings_of(const FilteredViews& views, const Grid& grid) {
+  std::vector<Facing> facings;
+  facings.reserve(views.poses.size);
+  for (Index i = 0; i < views.poses.size; ++i) facings.emplace_back(views.poses[i], grid);
+  return facings;
+}
+
+// Where a divergent view sees a vector of voxel columns, from (y, x) on along x.
+struct Sight {
+  Ints column;  // the one below, kept within [−1, columns]
+  Floats fraction;
+  Floats nearness;  // 1 / depth or 1 / L, and 0 behind the source
+
+  Sight(const FilteredViews& views, const Facing& f, Index y, Index x) {
+    const auto along = [&](double start, double per_y, double per_x) {
+      const double first = start + static_cast<double>(y) * per_y + static_cast<double>(x) * per_x;
+      return fma(iota(), splat(per_x), splat(first));
+    };
+    const Floats aside = along(f.aside, f.aside_y, f.aside_x);
+    const Floats depth = along(f.depth, f.depth_y, f.depth_x);
+    const Ints visible = depth > splat(1e-3 * std::hypot(f.depth_x, f.depth_y));
+    nearness = where(visible, 1.0F / depth);
+    Floats u = aside * nearness;
+    if (views.detector == Detector::kCurved) {
+      nearness /= sqrt(fma(u, u, splat(1)));
+      u = atan(u);
+    }
+    const Floats at = clamp(fma(u, splat(views.column_scale), splat(views.axis_column)), splat(-1),
+                            splat(views.columns));
+    column = __builtin_convertvector(at + 1.0F, Ints) - 1;
+    fraction = at - to_floats(column);
+  }
+};
+
+// Slice by slice, with the lanes along x. `add` puts one view into one line of the image.
+template <class Add>
+void back_lines(const FilteredViews& views, const Grid& grid, float* image, const Add& add) {
+  constexpr Index kLines = 8;
+  const Index ny = grid.shape[kY];
+  const Index nx = grid.shape[kX];
+  const Index stride = round_up(nx, kLanes);
+  const Index bands = ceil_div(ny, kLines);
+  parallel_for(grid.shape[kZ] * bands, [&](Index task) {
+    const Index z = task / bands;
+    const Range band = piece(task % bands, kLines, ny);
+    const Buffer sums = Buffer::zeros(kLines * stride);
+    for (Index view = 0; view < views.poses.size; ++view) {
+      for (Index y = band.begin; y < band.end; ++y) {
+        add(view, z, y, sums.data() + (y - band.begin) * stride);
+      }
+    }
+    for (Index y = band.begin; y < band.end; ++y) {
+      const float* const line = sums.data() + (y - band.begin) * stride;
+      for (Index x = 0; x < nx; ++x) image[(z * ny + y) * nx + x] += line[x];
+    }
+  });
+}
+
+// Lines as (row, view), each reversed where reverse(view).
+template <class Reverse>
+PaddedLines padded_rows(const FilteredViews& views, const Reverse& reverse) {
+  PaddedLines lines(views.rows * views.poses.size, views.columns);
+  parallel_for(views.poses.size, [&](Index view) {
+    for (Index row = 0; row < views.rows; ++row) {
+      const float* const in = views.data + (view * views.rows + row) * views.columns;
+      const Index line = row * views.poses.size + view;
+      if (reverse(view)) {
+        std::reverse_copy(in, in + views.columns, lines[line]);
+      } else {
+        std::copy_n(in, views.columns, lines[line]);
+      }
+      lines.pad(line);
+    }
+  });
+  return lines;
+}
+
+void back_parallel(const FilteredViews& views, const Grid& grid, float* image) {
+  const std::vector<Facing> facings = facings_of(views, grid);
+  const auto reversed = [&](Index view) { return facings[view].aside_x < 0; };
+  const PaddedLines lines = padded_rows(views, reversed);
+  back_lines(views, grid, image, [&](Index view, Index z, Index y, float* sums) {
+    const Facing& f = facings[view];
+    const double first =
+        views.axis_column + views.column_scale * (f.aside + static_cast<double>(y) * f.aside_y);
+    const Positions at{reversed(view) ? static_cast<double>(views.columns - 1) - first : first,
+                       std::abs(views.column_scale * f.aside_x)};
+    interpolate(lines.span(z * views.poses.size + view), at, grid.shape[kX], add_to(sums));
+  });
+}
+
+void back_fan(const FilteredViews& views, const Grid& grid, float* image) {
+  const std::vector<Facing> facings = facings_of(views, grid);
+  const PaddedLines lines = padded_rows(views, [](Index) { return false; });
+  back_lines(views, grid, image, [&](Index view, Index, Index y, float* sums) {
+    const float* const line = lines[view];
+    for (Index x = 0; x < grid.shape[kX]; x += kLanes) {
+      const Sight sight(views, facings[view], y, x);
+      const int lowest = std::min(sight.column[0], sight.column[kLanes - 1]);
+      const int highest = std::max(sight.column[0], sight.column[kLanes - 1]);
+      // Between two visible ends the columns are in order, up to rounding.
+      const bool close = highest - lowest < 2 * kLanes - 2 &&
+                         sight.nearness[0] * sight.nearness[kLanes - 1] > 0;
+      const auto tap = [&](int k) {
+        return close ? lookup<2>(line + lowest - 1 + k, sight.column - (lowest - 1))
+                     : gather(line + k, sight.column);
+      };
+      const Floats low = tap(0);
+      const Floats value = fma(sight.fraction, tap(1) - low, low);
+      store(sums + x, fma(value, sight.nearness * sight.nearness, load(sums + x)));
+    }
+  });
+}
+
+// With the lanes along z: a voxel column blends two detector columns, and resamples the blend.
+void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
+  const std::vector<Facing> facings = facings_of(views, grid);
+  // Each view has a column of zeros before it and two after.
+  const Index per_view = views.columns + 3;
+  const PaddedLines columns(views.poses.size * per_view, views.rows);
+  parallel_for(views.poses.size, [&](Index view) {
+    const Index first = view * per_view;
+    std::fill(columns[first], columns[first + per_view], 0.0F);
+    transpose(views.data + view * views.rows * views.columns, views.columns, columns[first + 1],
+              columns.stride(), views.rows, views.columns);
+  });
+
+  const Index nz = grid.shape[kZ];
+  const Index ny = grid.shape[kY];
+  const Index nx = grid.shape[kX];
+  const Index depth = round_up(nz, kLanes);
+  constexpr Index kSide = 16;
+  const Index along_x = ceil_div(nx, kSide);
+  parallel_for(ceil_div(ny, kSide) * along_x, [&](Index task) {
+    const Range ys = piece(task / along_x, kSide, ny);
+    const Range xs = piece(task % along_x, kSide, nx);
+    const Buffer tile = Buffer::zeros(kSide * kSide * depth);
+    const auto sums = [&](Index y, Index x) {
+      return tile.data() + ((y - ys.begin) * kSide + x - xs.begin) * depth;
+    };
+    const PaddedLines blends(2, views.rows);
+    blends.clear();
+    // As in forward projection, a blend is made while the one before it is resampled.
+    Positions waiting{};
+    float* target = nullptr;
+    Index turn = 0;
+    const auto finish = [&] {
+      if (target != nullptr) interpolate(blends.span(turn), waiting, nz, add_to(target));
+    };
+    for (Index view = 0; view < views.poses.size; ++view) {
+      check_interrupt();
+      const double lowest = (grid.origin[kZ] - views.poses[view].height) * views.row_scale;
+      const double step = grid.spacing[kZ] * views.row_scale;
+      for (Index y = ys.begin; y < ys.end; ++y) {
+        for (Index x = xs.begin; x < xs.end; x += kLanes) {
+          const Sight sight(views, facings[view], y, x);
+          for (int lane = 0; lane < std::min(kLanes, xs.end - x); ++lane) {
+            const float nearness = sight.nearness[lane];
+            if (nearness == 0 || sight.column[lane] == views.columns) continue;
+            const Positions at{views.center_row + lowest * nearness, step * nearness};
+            const Range rows = integers_between(at.start - 2, at.at(nz - 1) + 2, {0, views.rows});
+            const float* const left = columns[view * per_view + 1 + sight.column[lane]];
+            const float* const right = left + columns.stride();
+            const Floats right_share = splat(sight.fraction[lane] * nearness * nearness);
+            const Floats left_share = splat(nearness * nearness) - right_share;
+            float* const blend = blends[1 - turn];
+            for (Index i = rows.begin & -kLanes; i < rows.end; i += kLanes) {
+              store(blend + i, fma(load(left + i), left_share, load(right + i) * right_share));
+            }
+            finish();
+            waiting = at;
+            target = sums(y, x + lane);
+            turn = 1 - turn;
+          }
+        }
+      }
+    }
+    finish();
+    const Buffer plane(nz * kSide);
+    for (Index y = ys.begin; y < ys.end; ++y) {
+      transpose(sums(y, xs.begin), depth, plane.data(), kSide, xs.size(), nz);
+      for (Index z = 0; z < nz; ++z) {
+        float* const out = image + (z * ny + y) * nx + xs.begin;
+        for (Index x = 0; x < xs.size(); ++x) out[x] += plane.data()[z * kSide + x];
+      }
+    }
+  });
+}
+
+}  // namespace
+
+// Adds to `image`, which is (z, y, x).
+void filtered_back(const FilteredViews& views, const Grid& grid, float* image) {
+  if (views.detector == Detector::kParallel) {
+    back_parallel(views, grid, image);
+  } else if (grid.flat) {
+    back_fan(views, grid, image);
+  } else {
+    back_cone(views, grid, image);
+  }
+}
+
+}  // namespace pyrecon::PYRECON_LEVEL

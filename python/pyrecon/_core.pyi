@@ -1,0 +1,94 @@
+"""The compiled kernels. Private: arrays must already have the right type, order and size."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float32]
+_Doubles = NDArray[np.float64]
+_Views = NDArray[np.int64]
+
+compiler: str
+eigen: str
+
+def threads() -> int: ...
+def set_threads(count: int, /) -> None: ...
+def level() -> str: ...
+def levels() -> list[str]: ...
+def select_level(name: str, /) -> None: ...
+def count_nonfinite(array: _Floats, /) -> int: ...
+def dot(a: _Floats, b: _Floats, /) -> float: ...
+
+class Grid:
+    def __init__(
+        self, shape: Sequence[int], spacing: Sequence[float], origin: Sequence[float], flat: bool, /
+    ) -> None: ...
+
+class Beam:
+    @staticmethod
+    def framed(parallel: bool, rows: int, frames: _Doubles, layout: _Doubles, /) -> Beam: ...
+    @staticmethod
+    def segments(views: int, ends: _Doubles, /) -> Beam: ...
+    def meets(self, grid: Grid, /) -> bool: ...
+
+class Engine:
+    @property
+    def name(self) -> str: ...
+    @property
+    def size(self) -> int: ...
+    def pack(self, array: _Floats, packed: _Floats, /) -> None: ...
+    def unpack(self, packed: _Floats, array: _Floats, /) -> None: ...
+    def forward(self, views: _Views, x: _Floats, y: _Floats, /) -> None: ...
+    def back(
+        self,
+        views: _Views,
+        y: _Floats,
+        weights: _Floats | None,
+        relaxation: float,
+        gain: _Floats | None,
+        nonnegative: bool,
+        x: _Floats,
+        /,
+    ) -> None: ...
+    def kaczmarz(
+        self,
+        views: _Views,
+        separation: int,
+        data: _Floats,
+        mask: NDArray[np.bool_] | None,
+        least_norm: float,
+        relaxation: float,
+        gain: _Floats | None,
+        nonnegative: bool,
+        x: _Floats,
+        /,
+    ) -> float: ...
+
+def voxel_engine(beam: Beam, grid: Grid, model: str, general: bool, /) -> Engine: ...
+def project_ellipsoids(table: _Doubles, beam: Beam, gain: float, y: _Floats, /) -> None: ...
+def digitize_ellipsoids(table: _Doubles, grid: Grid, samples: int, image: _Floats, /) -> None: ...
+def filtered_back(
+    detector: str,
+    poses: _Doubles,
+    data: _Floats,
+    center: tuple[float, float],
+    scale: tuple[float, float],
+    grid: Grid,
+    image: _Floats,
+    /,
+) -> None: ...
+def rectify(
+    data: _Floats, matrices: _Doubles, arc: float, center: tuple[float, float], upright: _Floats, /
+) -> None: ...
+def sparse_kaczmarz(
+    starts: _Views,
+    columns: _Views,
+    weights: _Floats,
+    data: _Floats,
+    relaxation: float,
+    gain: _Floats | None,
+    nonnegative: bool,
+    x: _Floats,
+    /,
+) -> float: ...

@@ -1,0 +1,74 @@
+"""Threads, the SIMD level, and progress bars."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pyrecon import _checks, _core
+
+T = TypeVar("T")
+
+_MOST_THREADS = 1024
+
+
+def set_threads(n: int | None) -> None:
+    """Use ``n`` threads from now on; ``None`` restores the default, which is OpenMP's.
+
+    Results are the same, bit for bit, for any number.
+    """
+    if n is not None and _checks.count("the number of threads", n) > _MOST_THREADS:
+        raise ValueError(f"the number of threads must be at most {_MOST_THREADS}, got {n}")
+    _core.set_threads(0 if n is None else int(n))
+
+
+def build_info() -> dict[str, Any]:
+    """The version, compiler, SIMD level in use and those available, and number of threads."""
+    from importlib.metadata import version
+
+    return {
+        "version": version("pyrecon-tomography"),
+        "compiler": _core.compiler,
+        "eigen": _core.eigen,
+        "simd": _core.level(),
+        "simd_available": _core.levels(),
+        "threads": _core.threads(),
+    }
+
+
+def select_simd_from_environment() -> None:
+    wanted = os.environ.get("PYRECON_SIMD", "").strip().lower()
+    if wanted in _core.levels():
+        _core.select_level(wanted)
+    elif wanted:
+        raise ValueError(
+            f"PYRECON_SIMD is {wanted!r}, but this processor offers {', '.join(_core.levels())}"
+        )
+
+
+def in_threads(work: Callable[[T], object], items: Iterable[T]) -> None:
+    """Call ``work`` on every item, for NumPy and SciPy routines that release the GIL."""
+    pool = ThreadPoolExecutor(_core.threads())
+    try:
+        list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def chunks(total: int, item_size: int, budget: int) -> list[slice]:
+    """Slices over ``total`` items, each of at least one item and about ``budget`` elements."""
+    step = max(1, budget // item_size)
+    return [slice(start, min(start + step, total)) for start in range(0, total, step)]
+
+
+@contextmanager
+def progress_bar(show: bool, total: int, title: str) -> Iterator[Callable[[int], object]]:
+    """Yields a function that advances the bar."""
+    if not show:
+        yield lambda _: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, desc=title, unit="view") as bar:
+        yield bar.update

@@ -1,0 +1,21 @@
+"""Where the voxels and the rays are."""
+
+from pyrecon.geometry.base import Geometry
+from pyrecon.geometry.cone import ConeBeam
+from pyrecon.geometry.coverage import default_grid
+from pyrecon.geometry.fan import FanBeam
+from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.lines import Lines
+from pyrecon.geometry.parallel import ParallelBeam
+from pyrecon.geometry.vector import VectorBeam
+
+__all__ = [
+    "ConeBeam",
+    "FanBeam",
+    "Geometry",
+    "Grid",
+    "Lines",
+    "ParallelBeam",
+    "VectorBeam",
+    "default_grid",
+]

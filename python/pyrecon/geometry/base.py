@@ -1,0 +1,163 @@
+"""What all geometries share, and the vector form that the kernels take."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import _checks, _core
+from pyrecon._checks import Doubles, Floats, Shape
+from pyrecon._value import Value
+from pyrecon.geometry.grid import Grid, checked_grid
+
+
+class Geometry(Value, ABC):
+    """A set of rays, one for each bin of the projections."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> Shape:
+        """The shape of the projections."""
+
+    @property
+    @abstractmethod
+    def ndim(self) -> int:
+        """2 or 3: the dimension of the space that the rays cross."""
+
+    @abstractmethod
+    def rays(self) -> tuple[Doubles, Doubles]:
+        """A point on each ray and its unit direction, each of shape ``shape + (ndim,)``."""
+
+    @abstractmethod
+    def _natives(self, samples: int) -> Iterator[_core.Beam]:
+        """One beam for each of the evenly spaced rays within a bin."""
+
+    @property
+    def _axes(self) -> tuple[str, ...]:
+        return ()
+
+    def _native(self) -> _core.Beam:
+        return next(self._natives(1))
+
+    def _checked_data(self, data: ArrayLike) -> Floats:
+        return _checks.floats("data", _checks.shaped("data", data, self.shape, "geometry", self._axes))
+
+    def _check_grid(self, grid: Grid) -> None:
+        if checked_grid(grid).ndim != self.ndim:
+            raise ValueError(
+                f"the geometry is {self.ndim}D but the grid is {grid.ndim}D, with shape {grid.shape}"
+            )
+        if not self._native().meets(grid._native()):
+            extent = ", ".join(
+                f"{axis} from {c - n * step / 2:g} to {c + n * step / 2:g}"
+                for axis, n, step, c in zip(
+                    grid._axes, grid.shape, grid.spacing, grid.center, strict=True
+                )
+            )
+            raise ValueError(
+                f"no ray meets the grid, which spans {extent}; check its center, and that the "
+                "grid and the geometry use the same unit"
+            )
+
+
+def checked_geometry(geometry: object) -> Geometry:
+    if not isinstance(geometry, Geometry):
+        raise TypeError(
+            f"geometry must be one such as pyrecon.ConeBeam, got {type(geometry).__name__}"
+        )
+    return geometry
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Vectors ``(view, 3)``, in 3D. See ``Beam._layout`` for where they put the bins."""
+
+    source: Doubles  # for parallel rays, their direction
+    anchor: Doubles
+    across: Doubles
+    ahead: Doubles
+    up: Doubles
+
+
+class Beam(Geometry):
+    """Views on a detector of rows and columns."""
+
+    rows: int | None
+    columns: int
+
+    @property
+    @abstractmethod
+    def _parallel(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def _views(self) -> int: ...
+
+    @abstractmethod
+    def _frames(self) -> Frames: ...
+
+    @abstractmethod
+    def _layout(self, columns: Doubles) -> Doubles:
+        """``(a, b, h)`` for fractional columns.
+
+        A bin lies at anchor + a · across + b · ahead + (h + row) · up.
+        """
+
+    @property
+    def shape(self) -> Shape:
+        if self.rows is None:
+            return (self._views, self.columns)
+        return (self._views, self.rows, self.columns)
+
+    @property
+    def ndim(self) -> int:
+        return 2 if self.rows is None else 3
+
+    @property
+    def _axes(self) -> tuple[str, ...]:
+        return ("view", "column") if self.rows is None else ("view", "row", "column")
+
+    def rays(self) -> tuple[Doubles, Doubles]:
+        """The source, or the bin's centre if rays are parallel, and each ray's unit direction."""
+        points, directions = self._rays_at(
+            np.arange(self.rows or 1, dtype=np.float64), np.arange(self.columns, dtype=np.float64)
+        )
+        shape = (*self.shape, self.ndim)
+        return (
+            np.array(points[..., -self.ndim :]).reshape(shape),
+            np.array(directions[..., -self.ndim :]).reshape(shape),
+        )
+
+    def _rays_at(self, rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
+        """Rays as ``(view, row, column, 3)``, through fractional rows and columns."""
+        frames = self._frames()
+        a, b, h = self._layout(columns).T[..., None]
+        source, anchor, across, ahead, up = (v[:, None, None] for v in vars(frames).values())
+        bins = anchor + a * across + b * ahead + (h + rows[:, None, None]) * up
+        points, directions = (bins, source) if self._parallel else (source, bins - source)
+        directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+        return np.broadcast_to(points, bins.shape), np.broadcast_to(directions, bins.shape)
+
+    def _natives(self, samples: int) -> Iterator[_core.Beam]:
+        frames = self._frames()
+        offsets = (np.arange(samples) + 0.5) / samples - 0.5
+        halves = np.arange(2 * self.columns + 1) / 2 - 0.5
+        for row, column in itertools.product([0.0] if self.rows is None else offsets, offsets):
+            moved = replace(frames, anchor=frames.anchor + row * frames.up)
+            table = np.stack(list(vars(moved).values()), axis=1)
+            layout = self._layout(halves + column)
+            yield _core.Beam.framed(self._parallel, self.rows or 1, table, layout)
+
+
+def flat_layout(offsets: Doubles, height: float) -> Doubles:
+    return np.stack([offsets, np.zeros_like(offsets), np.full_like(offsets, height)], axis=-1)
+
+
+def in_3d(vectors: Doubles) -> Doubles:
+    """2D vectors put in the plane z = 0."""
+    if vectors.shape[-1] == 3:
+        return vectors
+    return np.concatenate([np.zeros_like(vectors[..., :1]), vectors], axis=-1)

@@ -1,0 +1,63 @@
+"""The voxel grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyrecon import _checks, _core
+from pyrecon._checks import Doubles, Shape
+from pyrecon._value import Value
+
+
+class Grid(Value):
+    """A box of voxels ``(z, y, x)``, or of pixels ``(y, x)``.
+
+    ``spacing`` and ``center`` are one number for all axes, or one for each.
+    """
+
+    shape: Shape
+    spacing: tuple[float, ...]
+    center: tuple[float, ...]
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        spacing: float | Sequence[float] = 1.0,
+        center: float | Sequence[float] = 0.0,
+    ) -> None:
+        lengths = _checks.shape("shape", shape)
+        if len(lengths) not in (2, 3):
+            raise ValueError(f"shape must be (y, x) or (z, y, x), got {lengths}")
+        self._set(
+            shape=lengths,
+            spacing=_checks.positive_per_axis("spacing", spacing, len(lengths)),
+            center=_checks.per_axis("center", center, len(lengths)),
+        )
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def origin(self) -> tuple[float, ...]:
+        """The centre of the first voxel."""
+        axes = zip(self.center, self.shape, self.spacing, strict=True)
+        return tuple(center - (n - 1) / 2 * step for center, n, step in axes)
+
+    def coordinates(self) -> tuple[Doubles, ...]:
+        """The voxel centres along each axis."""
+        axes = zip(self.origin, self.shape, self.spacing, strict=True)
+        return tuple(first + step * np.arange(n, dtype=np.float64) for first, n, step in axes)
+
+    @property
+    def _axes(self) -> tuple[str, ...]:
+        return ("z", "y", "x")[-self.ndim :]
+
+    def _native(self) -> _core.Grid:
+        if self.ndim == 3:
+            return _core.Grid(self.shape, self.spacing, self.origin, False)
+        return _core.Grid((1, *self.shape), (1.0, *self.spacing), (0.0, *self.origin), True)
+
+
+def checked_grid(grid: object) -> Grid:
+    return _checks.instance("grid", grid, Grid, "a pyrecon.Grid")

@@ -1,0 +1,164 @@
+"""Scanners that turn about the z axis."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import _checks
+from pyrecon._checks import Doubles
+from pyrecon.geometry.base import Beam, Frames, flat_layout
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_GOLDEN_STEPS = np.pi * np.array([_GOLDEN, 1 - _GOLDEN, 2 * _GOLDEN, 2 - 2 * _GOLDEN])
+
+
+def _look_like_degrees(angles: Doubles, helical: bool) -> bool:
+    turns = np.ptp(angles) / (2 * np.pi)
+    if turns <= 2:
+        return False
+    step = np.median(np.abs(np.diff(angles)))
+    if np.abs(step - _GOLDEN_STEPS).min() < 1e-3:
+        return False
+    # Nobody steps by a round number of radians for several turns.
+    if angles.size > 4 and np.allclose(20 * angles, np.round(20 * angles), rtol=0, atol=1e-3):
+        return True
+    return bool(turns > 8 and (not helical or step > 0.45))
+
+
+def checked_angles(angles: ArrayLike, helical: bool = False) -> Doubles:
+    array = _checks.doubles("angles", angles)
+    if array.ndim != 1:
+        raise ValueError(
+            f"angles must be a 1D array with one angle for each view, got shape {array.shape}"
+        )
+    if _look_like_degrees(array, helical):
+        raise ValueError(
+            f"angles run from {array.min():g} to {array.max():g}, which looks like degrees; "
+            "they must be radians, so use np.deg2rad(angles)"
+            + ("" if helical else ", or angles % (2 * np.pi) if they are radians already")
+        )
+    return array
+
+
+def turning_axes(angles: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+    """Unit vectors along the columns, along the central ray, and along z."""
+    cos, sin, zero = np.cos(angles), np.sin(angles), np.zeros_like(angles)
+    return (
+        np.stack([zero, sin, cos], axis=-1),
+        np.stack([zero, cos, -sin], axis=-1),
+        np.stack([zero + 1, zero, zero], axis=-1),
+    )
+
+
+class Orbit(Beam):
+    """A regular detector that faces the z axis and turns about it."""
+
+    angles: Doubles
+    pixel_size: float | tuple[float, float]
+    axis_column: float
+    center_row: float | None = None
+    detector_tilt: float = 0.0
+
+    def _set_detector(
+        self,
+        rows: int | None,
+        columns: int,
+        pixel_size: float | Sequence[float],
+        axis_column: float | None,
+        center_row: float | None = None,
+        detector_tilt: float = 0.0,
+    ) -> None:
+        columns = _checks.count("columns", columns)
+        sizes = _checks.positive_per_axis("pixel_size", pixel_size, 2)
+        tilt = _checks.number("detector_tilt", detector_tilt)
+        if rows is not None:
+            rows = _checks.count("rows", rows)
+            center_row = _middle("center_row", center_row, rows)
+        elif center_row is not None or tilt:
+            raise ValueError("center_row and detector_tilt need a detector with rows")
+        if abs(tilt) > np.pi / 4:
+            raise ValueError(f"detector_tilt is in radians, and at most π/4 either way; got {tilt}")
+        self._set(
+            rows=rows,
+            columns=columns,
+            pixel_size=sizes[1] if sizes[0] == sizes[1] else sizes,
+            axis_column=_middle("axis_column", axis_column, columns),
+            center_row=center_row,
+            detector_tilt=tilt,
+        )
+
+    @property
+    def _views(self) -> int:
+        return len(self.angles)
+
+    @property
+    def _pixel(self) -> tuple[float, float]:
+        """The height and the width of a bin."""
+        size = self.pixel_size
+        return size if isinstance(size, tuple) else (size, size)
+
+    def _detector_axes(self) -> tuple[Doubles, Doubles, Doubles]:
+        """``across`` and ``up``, each one bin long, and between them the unit vector ahead."""
+        across, ahead, up = turning_axes(self.angles)
+        cos, sin = math.cos(self.detector_tilt), math.sin(self.detector_tilt)
+        height, width = self._pixel
+        return width * (cos * across + sin * up), ahead, height * (cos * up - sin * across)
+
+    def _layout(self, columns: Doubles) -> Doubles:
+        return flat_layout(columns - self.axis_column, -(self.center_row or 0.0))
+
+
+def _middle(name: str, value: float | None, length: int) -> float:
+    return (length - 1) / 2 if value is None else _checks.number(name, value)
+
+
+class DivergentOrbit(Orbit):
+    """An orbit whose rays come from a point."""
+
+    source_to_axis: float
+    source_to_detector: float
+    curved: bool
+    pitch: float = 0.0
+
+    def _set_source(self, source_to_axis: float, source_to_detector: float, curved: bool) -> None:
+        self._set(
+            source_to_axis=_checks.positive("source_to_axis", source_to_axis),
+            source_to_detector=_checks.positive("source_to_detector", source_to_detector),
+            curved=_checks.flag("curved", curved),
+        )
+        if self.source_to_detector < self.source_to_axis * (1 - 1e-9):
+            raise ValueError(
+                f"source_to_detector ({source_to_detector}) is less than source_to_axis "
+                f"({source_to_axis}); both are measured from the source"
+            )
+        widest = np.abs(self._fan_angles(np.array([-0.5, self.columns - 0.5]))).max()
+        if widest >= np.pi / 2:
+            raise ValueError(
+                f"the curved detector reaches {np.rad2deg(widest):.0f}° from the central ray; "
+                "pixel_size is a length along its arc, in the unit of source_to_detector"
+            )
+
+    @property
+    def _parallel(self) -> bool:
+        return False
+
+    def _fan_angles(self, columns: Doubles) -> Doubles:
+        """The angle from the central ray, positive towards the higher columns."""
+        ratio = (columns - self.axis_column) * self._pixel[1] / self.source_to_detector
+        return ratio if self.curved else np.arctan(ratio)
+
+    def _frames(self) -> Frames:
+        across, ahead, up = self._detector_axes()
+        source = -self.source_to_axis * ahead
+        source[:, 0] = self.pitch * self.angles / (2 * np.pi)
+        return Frames(source, source + self.source_to_detector * ahead, across, ahead, up)
+
+    def _layout(self, columns: Doubles) -> Doubles:
+        layout = super()._layout(columns)
+        if self.curved:
+            fan = self._fan_angles(columns)
+            layout[:, 0] = self.source_to_detector * np.sin(fan) / self._pixel[1]
+            layout[:, 1] = self.source_to_detector * (np.cos(fan) - 1)
+        return layout

@@ -1,0 +1,100 @@
+"""A flat detector in any pose for each view."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import _checks
+from pyrecon._checks import Doubles
+from pyrecon.geometry.base import Beam, Frames, flat_layout, in_3d
+
+
+class VectorBeam(Beam):
+    """Any trajectory, as vectors ``(view, 3)`` in (z, y, x), or ``(view, 2)`` in (y, x).
+
+    A vector that is the same in all views may be given once.
+
+    Args:
+        centers: The middle of the detector.
+        column_steps: From one column to the next.
+        columns: The number of columns.
+        sources: The point that the rays come from.
+        directions: In place of ``sources``, the direction of parallel rays.
+        row_steps: From one row to the next, in 3D.
+        rows: The number of rows, in 3D.
+    """
+
+    centers: Doubles
+    column_steps: Doubles
+    sources: Doubles | None
+    directions: Doubles | None
+    row_steps: Doubles | None
+
+    def __init__(
+        self,
+        *,
+        centers: ArrayLike,
+        column_steps: ArrayLike,
+        columns: int,
+        sources: ArrayLike | None = None,
+        directions: ArrayLike | None = None,
+        row_steps: ArrayLike | None = None,
+        rows: int | None = None,
+    ) -> None:
+        if (sources is None) == (directions is None):
+            raise ValueError("give either sources, or directions for parallel rays")
+        if (rows is None) != (row_steps is None):
+            raise ValueError("give both rows and row_steps for a 3D geometry, or neither for 2D")
+        self._set(
+            columns=_checks.count("columns", columns),
+            rows=None if rows is None else _checks.count("rows", rows),
+        )
+        given = {
+            "centers": centers,
+            "column_steps": column_steps,
+            "sources": sources,
+            "directions": directions,
+            "row_steps": row_steps,
+        }
+        arrays = {
+            name: np.atleast_2d(_checks.doubles(name, value))
+            for name, value in given.items()
+            if value is not None
+        }
+        shape = (max(map(len, arrays.values())), self.ndim)
+        for name, array in arrays.items():
+            if array.shape not in (shape, (1, self.ndim)):
+                raise ValueError(
+                    f"{name} has shape {array.shape}, but a {self.ndim}D geometry of "
+                    f"{shape[0]} views needs {shape}"
+                )
+        self._set(**{name: np.broadcast_to(arrays[name], shape) if name in arrays else None for name in given})
+        self._check_facing()
+
+    def _check_facing(self) -> None:
+        frames = self._frames()
+        ray = frames.source if self._parallel else frames.anchor - frames.source
+        edges = np.stack([ray, frames.across, frames.up], axis=1)
+        flat = np.abs(np.linalg.det(edges)) <= 1e-9 * np.linalg.norm(edges, axis=-1).prod(axis=-1)
+        if flat.any():
+            raise ValueError(
+                f"in view {flat.argmax()} the rays do not cross the detector: a step is zero, the "
+                "steps are parallel, or the rays run within the detector's plane"
+            )
+
+    @property
+    def _parallel(self) -> bool:
+        return self.sources is None
+
+    @property
+    def _views(self) -> int:
+        return len(self.centers)
+
+    def _frames(self) -> Frames:
+        source = self.directions if self.sources is None else self.sources
+        assert source is not None
+        zero = np.zeros((self._views, 3))
+        up = zero + np.array([1.0, 0.0, 0.0]) if self.row_steps is None else self.row_steps
+        return Frames(in_3d(source), in_3d(self.centers), in_3d(self.column_steps), zero, up)
+
+    def _layout(self, columns: Doubles) -> Doubles:
+        return flat_layout(columns - (self.columns - 1) / 2, -((self.rows or 1) - 1) / 2)

@@ -1,0 +1,8 @@
+"""Linear maps from images to projections."""
+
+from pyrecon.operators.base import Operator
+from pyrecon.operators.matrix import MatrixOperator
+from pyrecon.operators.projector import Projector
+from pyrecon.operators.voxels import Voxels
+
+__all__ = ["MatrixOperator", "Operator", "Projector", "Voxels"]

@@ -1,0 +1,137 @@
+"""The linear map from coefficients to projections, as users and solvers see it."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import _checks
+from pyrecon._checks import Bools, Floats, Indices, Shape
+from pyrecon._value import Value
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+
+@dataclass(frozen=True)
+class Update:
+    """How a correction is added to packed coefficients."""
+
+    relaxation: float = 1.0
+    gain: Floats | None = None
+    nonnegative: bool = False
+
+
+class Operator(Value, ABC):
+    """A system matrix A.
+
+    Solvers work through the private methods, on *packed* coefficients: a flat array in the
+    operator's own order, whose padding must stay zero. A *view* is an index along the first axis
+    of the projections.
+    """
+
+    @property
+    @abstractmethod
+    def domain_shape(self) -> Shape:
+        """The shape of the coefficients."""
+
+    @property
+    @abstractmethod
+    def range_shape(self) -> Shape:
+        """The shape of the projections."""
+
+    def forward(self, x: ArrayLike) -> Floats:
+        """The projections A x."""
+        return self._project(self._pack(self._checked_domain("x", x)), self._all_views())
+
+    def back(self, y: ArrayLike) -> Floats:
+        """The back projection Aᵀ y: the exact transpose of `forward`."""
+        data = _checks.floats("y", self._shaped_range("y", y))
+        packed = self._zeros()
+        self._add_back(packed, data, self._all_views(), Update())
+        return self._unpack(packed)
+
+    def as_scipy(self) -> "LinearOperator":
+        """A SciPy ``LinearOperator`` on flattened arrays."""
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator(
+            (math.prod(self.range_shape), math.prod(self.domain_shape)),
+            matvec=lambda x: self.forward(np.asarray(x).reshape(self.domain_shape)).ravel(),
+            rmatvec=lambda y: self.back(np.asarray(y).reshape(self.range_shape)).ravel(),
+            dtype=np.float32,
+        )
+
+    def _all_views(self) -> Indices:
+        return np.arange(self.range_shape[0], dtype=np.int64)
+
+    def _checked_domain(self, name: str, x: ArrayLike) -> Floats:
+        return _checks.floats(name, _checks.shaped(name, x, self.domain_shape, "operator"))
+
+    def _shaped_range(self, name: str, y: ArrayLike) -> Any:
+        return _checks.shaped(name, y, self.range_shape, "operator")
+
+    def _start(self, start: ArrayLike) -> Floats:
+        """Coefficients from a solver's ``start``."""
+        if np.ndim(start) == 0:
+            return np.full(self.domain_shape, _checks.number("start", start), np.float32)
+        return self._checked_domain("start", start)
+
+    def _region(self, region: ArrayLike) -> Bools:
+        """The coefficients that a solver's ``region`` lets change."""
+        array = _checks.shaped("region", region, self.domain_shape, "operator")
+        return _checks.booleans("region", array)
+
+    def _image(self, coefficients: Floats) -> Floats:
+        return coefficients
+
+    def _view_angles(self) -> _checks.Doubles | None:
+        """A direction for each view, where views have one."""
+        return None
+
+    @abstractmethod
+    def _zeros(self) -> Floats:
+        """Packed zeros."""
+
+    @abstractmethod
+    def _pack(self, coefficients: Floats) -> Floats:
+        """A packed copy."""
+
+    @abstractmethod
+    def _unpack(self, x: Floats) -> Floats:
+        """A copy in ``domain_shape``."""
+
+    @abstractmethod
+    def _project(self, x: Floats, views: Indices) -> Floats:
+        """A x, for those views only."""
+
+    @abstractmethod
+    def _add_back(
+        self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
+    ) -> None:
+        """x += relaxation · gain · Aᵀy. Given ``weights``, Aᵀy is divided by Aᵀweights."""
+
+    @abstractmethod
+    def _bin_order(self) -> Indices:
+        """The order in which `_kaczmarz` takes the bins of a view."""
+
+    @abstractmethod
+    def _kaczmarz(
+        self,
+        x: Floats,
+        data: Floats,
+        mask: Bools | None,
+        views: Indices,
+        update: Update,
+        cutoff: float,
+    ) -> float:
+        """ART's step for each ray of those views. Returns the sum of the squared residuals."""
+
+
+def reciprocal(values: Floats, least: float = 0.0) -> Floats:
+    """Turns ``values`` into 1 / values where they are above ``least``, and 0 elsewhere."""
+    values[values <= max(least, float(np.finfo(np.float32).tiny))] = np.inf
+    return np.reciprocal(values, out=values)

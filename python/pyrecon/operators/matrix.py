@@ -1,0 +1,143 @@
+"""A user's own system matrix."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyrecon import _checks, _core
+from pyrecon._checks import Bools, Floats, Indices, Shape
+from pyrecon.operators.base import Operator, Update, reciprocal
+
+
+class MatrixOperator(Operator):
+    """An operator from a dense array or a SciPy sparse matrix, with a row for each bin.
+
+    ``image_shape`` and ``data_shape`` give its columns and rows a shape, in C order; by default
+    they are flat. Solvers treat the first axis of ``data_shape`` as the view. The matrix is
+    copied, as float32.
+    """
+
+    matrix: Any
+    image_shape: Shape
+    data_shape: Shape
+
+    def __init__(
+        self,
+        matrix: Any,
+        image_shape: Sequence[int] | None = None,
+        data_shape: Sequence[int] | None = None,
+    ) -> None:
+        import scipy.sparse
+
+        if np.ndim(matrix) != 2:
+            raise ValueError(f"matrix must be 2D, got shape {np.shape(matrix)}")
+        if scipy.sparse.issparse(matrix):
+            matrix = scipy.sparse.csr_array(matrix, copy=True)
+            matrix.check_format()
+            matrix.sum_duplicates()
+            values = matrix.data = _checks.floats("matrix", matrix.data if matrix.nnz else [0.0])
+        else:
+            values = matrix = _checks.floats("matrix", matrix).copy()
+        if not values.any():
+            raise ValueError("matrix is zero everywhere: no ray meets any pixel")
+        values.flags.writeable = False
+        self._set(
+            matrix=matrix,
+            image_shape=_fitted("image_shape", image_shape, matrix.shape[1], "columns"),
+            data_shape=_fitted("data_shape", data_shape, matrix.shape[0], "rows"),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, MatrixOperator):
+            return NotImplemented
+        shapes = (self.image_shape, self.data_shape) == (other.image_shape, other.data_shape)
+        return shapes and (self._sparse != other._sparse).nnz == 0
+
+    def __hash__(self) -> int:
+        return hash((self.image_shape, self.data_shape))
+
+    @property
+    def domain_shape(self) -> Shape:
+        return self.image_shape
+
+    @property
+    def range_shape(self) -> Shape:
+        return self.data_shape
+
+    @cached_property
+    def _sparse(self) -> Any:
+        import scipy.sparse
+
+        return scipy.sparse.csr_array(self.matrix)
+
+    def _rows(self, views: Indices) -> Indices:
+        bins = self._bin_order()
+        return (views[:, None] * len(bins) + bins).ravel()
+
+    def _block(self, views: Indices) -> Any:
+        # Sparse products sum in one order; a threaded BLAS would not give the same bits each time.
+        whole = np.array_equal(views, self._all_views())
+        return self._sparse if whole else self._sparse[self._rows(views)]
+
+    def _zeros(self) -> Floats:
+        return np.zeros(self.matrix.shape[1], np.float32)
+
+    def _pack(self, coefficients: Floats) -> Floats:
+        return coefficients.flatten()
+
+    def _unpack(self, x: Floats) -> Floats:
+        return x.reshape(self.image_shape).copy()
+
+    def _project(self, x: Floats, views: Indices) -> Floats:
+        y: Floats = self._block(views) @ x
+        return y.reshape(len(views), *self.data_shape[1:])
+
+    def _add_back(
+        self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
+    ) -> None:
+        transpose = self._block(views).T
+        change = np.float32(update.relaxation) * (transpose @ y.ravel())
+        if weights is not None:
+            change *= reciprocal(transpose @ weights.ravel())
+        x += change if update.gain is None else change * update.gain
+        if update.nonnegative:
+            np.maximum(x, 0, out=x)
+
+    def _bin_order(self) -> Indices:
+        return np.arange(math.prod(self.data_shape[1:]), dtype=np.int64)
+
+    def _kaczmarz(
+        self,
+        x: Floats,
+        data: Floats,
+        mask: Bools | None,
+        views: Indices,
+        update: Update,
+        cutoff: float,
+    ) -> float:
+        rows = self._rows(views)
+        if mask is not None:
+            rows = rows[mask.ravel()[rows]]
+        block = self._sparse[rows]
+        return _core.sparse_kaczmarz(
+            block.indptr.astype(np.int64),
+            block.indices.astype(np.int64),
+            block.data,
+            data.ravel()[rows],
+            update.relaxation,
+            update.gain,
+            update.nonnegative,
+            x,
+        )
+
+
+def _fitted(name: str, shape: Sequence[int] | None, size: int, what: str) -> Shape:
+    result = (size,) if shape is None else _checks.shape(name, shape)
+    if not result or math.prod(result) != size:
+        raise ValueError(
+            f"{name} {result} holds {math.prod(result)} values, but the matrix has {size} {what}"
+        )
+    return result

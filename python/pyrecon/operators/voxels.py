@@ -1,0 +1,46 @@
+"""The voxel basis."""
+
+import math
+
+from pyrecon import _checks, _core
+from pyrecon._checks import Shape
+from pyrecon._value import Value
+from pyrecon.geometry.grid import Grid, checked_grid
+
+MODELS = ("joseph", "siddon", "strip")
+
+
+class Voxels(Value):
+    """One coefficient for each voxel of ``grid``.
+
+    ``model`` says how a ray weighs them:
+
+    - ``"joseph"``: linear interpolation in each plane of voxels that it crosses.
+    - ``"siddon"``: the length of its chord through each voxel.
+    - ``"strip"``: the area that the bin's whole strip shares with each pixel, over the strip's
+      width. For 2D geometries and stacks of parallel-beam slices.
+    """
+
+    grid: Grid
+    model: str
+
+    def __init__(self, grid: Grid, model: str = "joseph") -> None:
+        self._set(grid=checked_grid(grid), model=_checks.choice("model", model, MODELS))
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the coefficients."""
+        return self.grid.shape
+
+    @property
+    def _reach(self) -> float:
+        """No ray farther than this from a voxel's centre gives it any weight."""
+        return math.hypot(*sorted(self.grid.spacing)[1:]) * 1.001
+
+    @property
+    def _unit_weight(self) -> float:
+        """The weight of a ray through the middle of one basis function."""
+        return min(self.grid.spacing[-2:])
+
+    def _engine(self, beam: _core.Beam, general: bool = False) -> _core.Engine:
+        return _core.voxel_engine(beam, self.grid._native(), self.model, general)

@@ -1,0 +1,1 @@
+find_axis=find_tilt=None

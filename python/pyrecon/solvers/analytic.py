@@ -1,0 +1,96 @@
+"""Filtered back projection."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import _core
+from pyrecon._checks import Floats
+from pyrecon._runtime import chunks, in_threads, progress_bar
+from pyrecon.geometry.base import Geometry, checked_geometry
+from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.upright import Upright, upright
+from pyrecon.solvers.filters import RampFilter
+from pyrecon.solvers.redundancy import redundancy_weights
+from pyrecon.solvers.result import Result
+
+_BATCH = 1 << 21  # bins back projected at a time
+_LEAST_BATCH_VIEWS = 32
+_FILTER_CHUNK = 1 << 16  # padded samples filtered at a time, which stay in the cache
+
+
+def fbp(
+    geometry: Geometry,
+    data: ArrayLike,
+    grid: Grid,
+    filter: str = "ramp",
+    *,
+    cutoff: float = 1.0,
+    truncated: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Filtered back projection: FBP for parallel and fan beams, and FDK for a circular cone.
+
+    Views may come in any order, unevenly or repeated. Short scans, and full turns with a detector
+    that is shifted to one side, are weighted so that each line counts once. A tilted detector or a
+    `VectorBeam` that circles the z axis is resampled first. Voxels that some views do not see get
+    no meaningful value.
+
+    Args:
+        geometry: The scanner.
+        data: Line integrals, of shape ``geometry.shape``.
+        grid: Where to reconstruct.
+        filter: "ramp" (or "ram-lak"), "shepp-logan", "cosine", "hamming" or "hann", from the
+            sharpest to the smoothest.
+        cutoff: The highest frequency kept, as a part of the detector's Nyquist frequency.
+        truncated: The object is wider than the detector. Each row is then carried on beyond its
+            ends, which removes the bright rim.
+        progress: Show a progress bar.
+    """
+    values = checked_geometry(geometry)._checked_data(data)
+    geometry._check_grid(grid)
+    scan = upright(geometry)
+    angles, radii, heights = scan.poses.T
+    if np.ptp(heights) > 0.1 * scan.rows * scan.steps[0] * radii.mean():
+        raise ValueError("the source moves along z; use an iterative solver for a helical scan")
+    parallel = scan.detector == "parallel"
+    shares, margins = redundancy_weights(angles, scan.fan_angles, scan.offsets, parallel)
+    shares = (shares * radii[:, None]).astype(np.float32)[:, None]
+    cosines = scan.cosines().astype(np.float32)
+    arc = scan.detector == "curved"
+    ramp = RampFilter(scan.columns, scan.steps[1], filter, cutoff, arc, truncated, margins)
+
+    def filter_part(views: Floats, weights: Floats, out: Floats, part: slice) -> None:
+        out[part] = ramp(views[part], weights[part], cosines)
+
+    image = np.zeros(grid.shape, np.float32)
+    center = (scan.center[0], scan.center[1] + margins[0])
+    scale = (1 / scan.steps[0], 1 / scan.steps[1])
+    bins = scan.rows * scan.columns
+    with progress_bar(progress, len(angles), "FBP") as advance:
+        for batch in chunks(len(angles), bins, max(_BATCH, _LEAST_BATCH_VIEWS * bins)):
+            views = scan.views(values, batch)
+            if parallel and grid.ndim == 3:
+                views = _at_slices(views, scan, grid)
+            filtered = np.empty((*views.shape[:2], ramp.columns), np.float32)
+            parts = chunks(len(views), views.shape[1] * ramp.length, _FILTER_CHUNK)
+            in_threads(partial(filter_part, views, shares[batch], filtered), parts)
+            poses = scan.poses[batch]
+            _core.filtered_back(scan.detector, poses, filtered, center, scale, grid._native(), image)
+            advance(len(views))
+    return Result(image)
+
+
+def _at_slices(views: Floats, scan: Upright, grid: Grid) -> Floats:
+    """Parallel views with one row for each slice of the grid."""
+    rows = grid.coordinates()[0] / scan.steps[0] + scan.center[0]
+    if len(rows) == scan.rows and np.allclose(rows, np.arange(scan.rows), rtol=0, atol=1e-6):
+        return views
+    seen = np.abs(rows - (scan.rows - 1) / 2) <= scan.rows / 2 + 1e-6
+    rows = np.clip(rows, 0, scan.rows - 1)
+    below = rows.astype(np.int64)
+    upper = ((rows - below) * seen).astype(np.float32)[:, None]
+    blended: Floats = views[:, below] * (seen[:, None] - upper)
+    blended += views[:, np.minimum(below + 1, scan.rows - 1)] * upper
+    return blended

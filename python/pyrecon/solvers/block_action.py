@@ -1,0 +1,142 @@
+"""Solvers that correct the image by a block of views at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon._checks import Floats, Indices
+from pyrecon._core import dot
+from pyrecon.operators.base import Operator, Update, reciprocal
+from pyrecon.solvers._run import Advance, Callback, Relaxation, Run
+from pyrecon.solvers.order import Blocks, Order, block_views
+from pyrecon.solvers.result import Result
+
+# A ray whose weights sum to less than this part of the largest sum is all rounding error.
+_GRAZING = 1e-6
+_BLOCKS_WITHOUT_VIEWS = 32
+
+
+def _take(array: Floats, views: Indices) -> Floats:
+    """Without a copy, where the views are consecutive."""
+    if len(views) == 1 or (np.diff(views) == 1).all():
+        return array[views[0] : views[-1] + 1]
+    return array[views]
+
+
+def _iterate_blocks(
+    run: Run,
+    title: str,
+    blocks: list[Indices],
+    relaxations: list[float],
+    row_scales: Floats | None,
+    divisor: Callable[[Indices], Floats],
+    cache_bytes: float,
+) -> None:
+    """For each block, x += relaxation · Aᵀ(row_scales · residual) / Aᵀ divisor(views)."""
+    A = run.operator
+    gains: dict[int, Floats] = {}
+    cached = int(cache_bytes // run.x.nbytes) if run.iterations > 1 else 0
+    if len(blocks) == 1:
+        cached = 1  # working it out along the way would take more memory than this
+
+    def gain_of(block: int) -> Floats:
+        if block not in gains:
+            sums = A._zeros()
+            A._add_back(sums, divisor(blocks[block]), blocks[block], Update(gain=run.region))
+            gains[block] = reciprocal(sums)
+        return gains[block]
+
+    def cycle(iteration: int, advance: Advance) -> float:
+        squares = 0.0
+        for block, views in enumerate(blocks):
+            gain = gain_of(block) if block < cached else run.region
+            residual = A._project(run.x, views)
+            np.subtract(_take(run.data, views), residual, out=residual)
+            if run.mask is not None:
+                residual *= run.mask[views]
+            squares += dot(residual, residual)
+            if row_scales is not None:
+                residual *= _take(row_scales, views)
+            update = Update(relaxations[iteration], gain, run.nonnegative)
+            A._add_back(run.x, residual, views, update, None if block < cached else divisor(views))
+            advance(len(views))
+        return squares
+
+    run.iterate(title, cycle)
+
+
+def _iterate_sart(run: Run, title: str, blocks: list[Indices], relaxation: Relaxation) -> None:
+    relaxations = run.relaxations(relaxation)
+    sums = run.row_sums()
+    scales = reciprocal(sums, _GRAZING * float(sums.max()))
+
+    def used(views: Indices) -> Floats:
+        return (_take(scales, views) > 0).astype(np.float32)
+
+    _iterate_blocks(run, title, blocks, relaxations, scales, used, run.data.nbytes / 2)
+
+
+def sart(
+    A: Operator,
+    data: ArrayLike,
+    *,
+    iterations: int,
+    relaxation: Relaxation = 1.0,
+    blocks: Blocks | None = None,
+    order: Order = "spread",
+    nonnegative: bool = False,
+    start: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    region: ArrayLike | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> Result:
+    """The simultaneous algebraic reconstruction technique (Andersen and Kak, 1984).
+
+    For each view's matrix B and data y: x += relaxation · Bᵀ((y − B x) / B 1) / Bᵀ 1.
+    On noisy data a relaxation of 0.1 to 0.5 gives a smoother image.
+
+    Args:
+        A: The operator.
+        data: Line integrals, of shape ``A.range_shape``.
+        iterations: Sweeps through all views.
+        relaxation: Between 0 and 2; one value, or one for each iteration.
+        blocks: Correct by groups of views: a number n, so that block k holds views k, k + n, ...,
+            or the views of each. By default each view is a block; flat data make 32 blocks.
+        order: ``"spread"``, ``"sequential"``, or a permutation of the views or blocks.
+        nonnegative: Set negative coefficients to 0 after each correction.
+        start: The first image, or a value for all of it. By default 0.
+        mask: True for the bins to use. The others may hold anything, NaN too.
+        region: True for the voxels that may change.
+        callback: Called with the `Result` so far after each iteration. True stops the solver.
+        progress: Show a progress bar.
+    """
+    run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
+    if blocks is None:
+        views = A.range_shape[0]
+        blocks = views if len(A.range_shape) > 1 else min(views, _BLOCKS_WITHOUT_VIEWS)
+    _iterate_sart(run, "SART", block_views(A, blocks, order), relaxation)
+    return run.result()
+
+
+def sirt(
+    A: Operator,
+    data: ArrayLike,
+    *,
+    iterations: int,
+    relaxation: Relaxation = 1.0,
+    nonnegative: bool = False,
+    start: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    region: ArrayLike | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> Result:
+    """The simultaneous iterative reconstruction technique: `sart` with all views in one block.
+
+    It converges slowly and steadily; expect to need 50 iterations or more.
+    """
+    run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
+    _iterate_sart(run, "SIRT", [A._all_views()], relaxation)
+    return run.result()

@@ -1,0 +1,74 @@
+"""The order in which solvers take views, and their grouping into blocks."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import _checks
+from pyrecon._checks import Indices
+from pyrecon.operators.base import Operator
+from pyrecon.solvers._run import checked_operator
+
+Order = str | ArrayLike
+Blocks = int | Sequence[ArrayLike]
+
+
+def _spread(count: int) -> Indices:
+    """Steps of the golden section: each falls in one of the widest gaps that are left."""
+    positions = np.arange(count) * ((3 - math.sqrt(5)) / 2) % 1
+    return np.argsort(np.argsort(positions))
+
+
+def _ordered(count: int, order: Order, what: str) -> Indices:
+    if isinstance(order, str):
+        spread = _checks.choice("order", order, ("spread", "sequential")) == "spread"
+        return _spread(count) if spread else np.arange(count, dtype=np.int64)
+    listed = np.asarray(order)
+    if listed.dtype.kind not in "iu" or listed.ndim != 1 or sorted(listed) != list(range(count)):
+        raise ValueError(f"order must list each of the {count} {what}, 0 to {count - 1}, once")
+    return listed.astype(np.int64)
+
+
+def view_order(operator: Operator, order: Order) -> Indices:
+    ranks = _ordered(operator.range_shape[0], order, "views")
+    angles = operator._view_angles()
+    if angles is not None and isinstance(order, str) and order.lower() == "spread":
+        return np.argsort(angles, kind="stable")[ranks]
+    return ranks
+
+
+def block_views(operator: Operator, blocks: Blocks, order: Order) -> list[Indices]:
+    """The views of each block, with the blocks in the order that they are taken."""
+    views = operator.range_shape[0]
+    if isinstance(blocks, Sequence) or np.ndim(blocks) > 0:
+        groups = [_checked_block(block, views) for block in blocks]  # type: ignore[union-attr]
+        if not groups:
+            raise ValueError("blocks is empty; give a number of blocks, or the views of each")
+    else:
+        count = _checks.count("blocks", blocks)
+        if count > views:
+            raise ValueError(f"blocks must be at most the number of views, {views}; got {count}")
+        if count == views:
+            return list(view_order(operator, order)[:, None])
+        groups = [np.arange(first, views, count, dtype=np.int64) for first in range(count)]
+    return [groups[i] for i in _ordered(len(groups), order, "blocks")]
+
+
+def _checked_block(block: ArrayLike, views: int) -> Indices:
+    array = np.asarray(block)
+    whole = array.ndim == 1 and array.size > 0 and array.dtype.kind in "iu"
+    if not whole or array.min() < 0 or array.max() >= views:
+        raise ValueError(f"each block must list views from 0 to {views - 1}, got {block!r}")
+    return array.astype(np.int64)
+
+
+def ray_order(A: Operator, order: Order = "spread") -> Indices:
+    """The order in which `art` takes the rays, as indices into the flattened data.
+
+    Views come in ``order``. Within a view the columns come as 0, s, 2s, ..., then 1, 1 + s, ...,
+    where s is a step at which columns share no basis function, and each column's rows in turn.
+    """
+    bins = checked_operator(A)._bin_order()
+    return (view_order(A, order)[:, None] * len(bins) + bins).ravel()

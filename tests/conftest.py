@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import pyrecon as pr
+from pyrecon import _core
+
+# HYPOTHESIS_PROFILE=deep searches much longer, with fresh seeds.
+common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", derandomize=True, max_examples=60, **common)
+settings.register_profile("deep", max_examples=2000, **common)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(params=_core.levels())
+def simd(request):
+    """Runs a test on every SIMD level that this processor has."""
+    before = _core.level()
+    _core.select_level(request.param)
+    yield request.param
+    _core.select_level(before)
+
+
+@pytest.fixture(autouse=True)
+def default_threads():
+    yield
+    pr.set_threads(None)
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    folder = os.environ.get("PYRECON_DATA")
+    if not folder:
+        if os.environ.get("PYRECON_REQUIRE_DATA"):
+            pytest.fail("PYRECON_DATA must be set")
+        pytest.skip("PYRECON_DATA does not name the folder of public scans")
+    return Path(folder).resolve()

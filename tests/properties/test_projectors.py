@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import pyrecon as pr
+import reference
+from scanners import KINDS_2D, KINDS_3D, scans
+
+KINDS = KINDS_2D + KINDS_3D
+CASES = [(kind, model) for kind in KINDS for model in ("siddon", "joseph")]
+CASES += [(kind, "strip") for kind in ("parallel", "fan", "vectors2d", "stack")]
+
+
+def projector(data, kind, model, **sizes):
+    geometry, grid = data.draw(scans(kind, **sizes))
+    if model == "strip" and kind == "stack":
+        geometry = geometry.replace(detector_tilt=0.0)
+        assume(geometry._native().meets(grid._native()))
+    return pr.Projector(geometry, pr.Voxels(grid, model))
+
+
+def random_pair(A, low=0.0):
+    random = np.random.default_rng(0)
+    return random.uniform(low, 1, A.domain_shape), random.uniform(low, 1, A.range_shape)
+
+
+@pytest.mark.parametrize(("kind", "model"), CASES)
+@given(data=st.data())
+def test_back_is_the_transpose(simd, kind, model, data):
+    A = projector(data, kind, model, voxels=37, bins=45)
+    x, y = random_pair(A, low=-1)
+    forward, back = np.vdot(A.forward(x), y), np.vdot(x, A.back(y))
+    # The root of the summed squares of the terms is the size that such a sum typically has.
+    size = np.linalg.norm(A.forward(np.abs(x)) * y) + A.basis._unit_weight
+    assert abs(forward - back) <= 1e-5 * size
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("model", ["siddon", "joseph"])
+@given(data=st.data())
+def test_every_weight_equals_the_definition(simd, kind, model, data):
+    A = projector(data, kind, model, voxels=4, bins=5)
+    definition = reference.chords if model == "siddon" else reference.joseph
+    expected = definition(A.geometry, A.basis.grid)
+    np.testing.assert_allclose(reference.dense(A), expected, atol=2e-5)
+    np.testing.assert_allclose(reference.dense_of_back(A), expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("kind", ["parallel", "fan"])
+@given(data=st.data())
+def test_strips_weigh_by_area(simd, kind, data):
+    A = projector(data, kind, "strip", voxels=3, bins=4, nearest_source=60)
+    expected = reference.strips(A.geometry, A.basis.grid)
+    # A fan's strip widens a little within a pixel, so its width there is a matter of definition.
+    tolerance = 0.04 if kind == "fan" else 0
+    np.testing.assert_allclose(reference.dense(A), expected, atol=3e-5, rtol=tolerance)
+
+
+@pytest.mark.parametrize(("kind", "model"), CASES)
+@given(data=st.data())
+def test_fast_kernels_agree_with_the_general_one(simd, kind, model, data):
+    A = projector(data, kind, model, voxels=37, bins=45)
+    general = A.replace()
+    general._set(_engine=A.basis._engine(A.geometry._native(), general=True))
+    x, y = random_pair(A)
+    for fast, slow in ((A.forward(x), general.forward(x)), (A.back(y), general.back(y))):
+        assert fast.min() >= 0
+        np.testing.assert_allclose(fast, slow, atol=2e-5 * max(slow.max(), 1))
+
+
+@pytest.mark.parametrize(("kind", "model"), CASES)
+@given(data=st.data())
+def test_any_number_of_threads_gives_the_same_bits(kind, model, data):
+    A = projector(data, kind, model, voxels=37, bins=30)
+    x, y = random_pair(A)
+    results = []
+    for threads in (1, 3):
+        pr.set_threads(threads)
+        results.append((A.forward(x), A.back(y), pr.art(A, y, iterations=1).image))
+    for one, several in zip(*results, strict=True):
+        np.testing.assert_array_equal(one, several)

@@ -1,0 +1,83 @@
+"""Hypothesis strategies for grids and geometries, rich in rays along faces and through corners."""
+
+import numpy as np
+from hypothesis import assume
+from hypothesis import strategies as st
+
+import pyrecon as pr
+
+
+def awkward(low, high, *special):
+    """Round values, or ones so far from round that no ray is within rounding of a face."""
+    uneven = st.integers(1, 996).map(lambda n: low + (high - low) * n / 997)
+    return st.sampled_from(special) | uneven
+
+
+sizes = awkward(0.4, 2.5, 1.0, 0.5, 2.0)
+pixels = sizes | st.sampled_from([0.11, 0.3, 3.7, 9.0])
+angle = awkward(-3.0, 3.3, *(np.arange(-2, 7) * np.pi / 4))
+angles = st.lists(angle, min_size=1, max_size=4)
+shifts = awkward(-2.0, 2.1, 0.0, 0.5, -1.0)
+tilts = st.sampled_from([0.0, 0.0, 0.0, 0.13])
+
+KINDS_2D = ["parallel", "fan", "vectors2d", "lines2d"]
+KINDS_3D = ["stack", "cone", "helix", "panels", "vectors3d", "lines3d"]
+
+
+@st.composite
+def grids(draw, ndim, largest):
+    shape = draw(st.tuples(*[st.integers(1, largest)] * ndim))
+    spacing = draw(sizes | st.tuples(*[sizes] * ndim))
+    return pr.Grid(shape, spacing, draw(st.just(0.0) | st.tuples(*[shifts] * ndim)))
+
+
+@st.composite
+def geometries(draw, kind, largest, nearest_source=1.5):
+    columns, rows = draw(st.integers(1, largest)), draw(st.integers(1, largest))
+    random = np.random.default_rng(draw(st.integers(0, 999)))
+    ndim = 2 if kind in KINDS_2D else 3
+    if kind.startswith("lines"):
+        ends = random.uniform(-6, 6, (2, rows, 3, ndim))
+        if draw(st.booleans()):
+            ends = np.round(ends / 3) * 1.5
+        assume((ends[0] != ends[1]).any(-1).all())
+        return pr.Lines(*ends)
+    if kind.startswith("vectors"):
+        centers, sources, across, up = random.normal(size=(4, 3, ndim))
+        rays = {"sources": 9 * sources} if draw(st.booleans()) else {"directions": sources}
+        solid = {"rows": rows, "row_steps": up} if ndim == 3 else {}
+        return pr.VectorBeam(centers=centers, column_steps=across, columns=columns, **rays, **solid)
+    b = np.array(draw(angles))
+    if kind == "panels":
+        slope = draw(awkward(-0.6, 0.7, 0.5, 0.0))
+        return pr.VectorBeam(
+            directions=np.stack([slope + 0 * b, np.cos(b), -np.sin(b)], 1),
+            centers=(draw(shifts), 0, 0),
+            column_steps=draw(pixels) * np.stack([0 * b, np.sin(b), np.cos(b)], 1),
+            row_steps=(draw(pixels) * draw(st.sampled_from([1, -1])), 0, 0),
+            rows=rows,
+            columns=columns,
+        )
+    common = {"columns": columns, "axis_column": (columns - 1) / 2 + draw(shifts)}
+    common["pixel_size"] = (draw(pixels), draw(pixels))
+    if ndim == 3:
+        common |= {"rows": rows, "center_row": (rows - 1) / 2 + draw(shifts)}
+        common["detector_tilt"] = draw(tilts)
+    if kind in ("parallel", "stack"):
+        return pr.ParallelBeam(b, **common)
+    radius = draw(st.sampled_from([100.0, 300.0]) | awkward(nearest_source, 90, 64.0))
+    distance = radius * draw(awkward(1.0, 2.5, 1.0, 2.0))
+    curved = draw(st.booleans()) and (columns + 5) * common["pixel_size"][1] < 2 * distance
+    common |= {"source_to_axis": radius, "source_to_detector": distance, "curved": curved}
+    if kind == "fan":
+        return pr.FanBeam(b, **common)
+    return pr.ConeBeam(b, pitch=draw(awkward(-9, 8, 4.0)) if kind == "helix" else 0.0, **common)
+
+
+@st.composite
+def scans(draw, kind, voxels=6, bins=7, **options):
+    """A geometry, and a grid that it meets."""
+    geometry = draw(geometries(kind, bins, **options))
+    grid = draw(grids(geometry.ndim, voxels))
+    assume(geometry._native().meets(grid._native()))
+    return geometry, grid
