@@ -9,10 +9,11 @@ BUILD_REQUIRES := import tomllib; \
   print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 
 # An editable install whose build folder is kept, so that only changed C++ is compiled again.
-INSTALL := $(BIN)/pip install --quiet --no-build-isolation -C build-dir=build \
-  -C cmake.define.PYRECON_WERROR=$(if $(CI),ON,OFF)
+BUILD_FLAGS := --quiet --no-build-isolation --config-settings build-dir=build \
+  --config-settings cmake.define.PYRECON_WERROR=$(if $(CI),ON,OFF)
+INSTALL := $(BIN)/pip install $(BUILD_FLAGS)
 
-.PHONY: demo test lint format bench install clean
+.PHONY: demo test lint format bench wheel-check install clean
 
 demo: install
 	$(BIN)/pyrecon demo -o demo
@@ -34,6 +35,15 @@ format: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench install
 	$(BIN)/python benchmarks/run.py $(WORKLOADS)
+
+# Builds a wheel, and runs the demo from it, away from the sources.
+wheel-check: install
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(BIN)/pip wheel $(BUILD_FLAGS) --no-deps --wheel-dir "$$scratch" . && \
+	$(BIN)/pip install --quiet --no-deps --target "$$scratch/site" "$$scratch"/*.whl && \
+	libraries=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))') && \
+	cd "$$scratch" && test -f site/pyrecon/py.typed -a -f site/pyrecon/_core.pyi && \
+	PYTHONPATH="site:$$libraries" $(BIN)/python -S -m pyrecon demo
 
 install: $(VENV)/.installed
 

@@ -32,9 +32,16 @@ def run() -> None:
 
     for model, floors in (("joseph", (8, 15)), ("siddon", (4, 8))):
         name = model.capitalize()
-        compare(f"{name} forward", lambda m=model: partial(projector(m).forward, image), forward, floors[0])
+        compare(
+            f"{name} forward",
+            lambda m=model: partial(projector(m).forward, image),
+            forward,
+            floors[0],
+        )
         compare(f"{name} back", lambda m=model: partial(projector(m).back, data), back, floors[1])
-    compare("FDK", lambda: partial(pr.fbp, GEOMETRY, data, GRID), best_time(lambda: rtk.fdk(data)), 10)
+    compare(
+        "FDK", lambda: partial(pr.fbp, GEOMETRY, data, GRID), best_time(lambda: rtk.fdk(data)), 10
+    )
     compare(
         "SART sweep",
         lambda: partial(pr.sart, projector(), data, iterations=1, relaxation=0.3),
@@ -43,5 +50,7 @@ def run() -> None:
     )
     # The general kernel, on nearly the same rays.
     tilted = GEOMETRY.replace(detector_tilt=1e-3)
-    compare("tilted forward", lambda: partial(pr.Projector(tilted, GRID).forward, image), forward, None)
+    compare(
+        "tilted forward", lambda: partial(pr.Projector(tilted, GRID).forward, image), forward, None
+    )
     compare("tilted back", lambda: partial(pr.Projector(tilted, GRID).back, data), back, None)

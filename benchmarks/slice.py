@@ -12,7 +12,9 @@ from timing import best_time, compare, heading
 GRID = pr.Grid((512, 512))
 ANGLES = np.arange(720) * np.pi / 720
 GEOMETRY = pr.ParallelBeam(ANGLES, columns=768)
-FAN = pr.FanBeam(2 * ANGLES, columns=768, pixel_size=2.0, source_to_axis=1000.0, source_to_detector=2000.0)
+FAN = pr.FanBeam(
+    2 * ANGLES, columns=768, pixel_size=2.0, source_to_axis=1000.0, source_to_detector=2000.0
+)
 PHANTOM = pr.phantoms.shepp_logan_2d(high_contrast=True).scaled(250)
 
 
@@ -34,11 +36,22 @@ class Astra:
 
     def reconstruct(self, method: str, data: Any, steps: int = 1) -> Any:
         astra = self.astra
-        handles = astra.data2d.create("-sino", self.views, data), astra.data2d.create("-vol", self.volume)
+        handles = (
+            astra.data2d.create("-sino", self.views, data),
+            astra.data2d.create("-vol", self.volume),
+        )
         algorithm = astra.algorithm.create(
             astra.astra_dict(method)
-            | {"ProjectorId": self.projector, "ProjectionDataId": handles[0], "ReconstructionDataId": handles[1]}
-            | ({"option": {"ProjectionOrder": "random", "Relaxation": 0.3}} if method == "SART" else {})
+            | {
+                "ProjectorId": self.projector,
+                "ProjectionDataId": handles[0],
+                "ReconstructionDataId": handles[1],
+            }
+            | (
+                {"option": {"ProjectionOrder": "random", "Relaxation": 0.3}}
+                if method == "SART"
+                else {}
+            )
         )
         astra.algorithm.run(algorithm, steps)
         image = astra.data2d.get(handles[1])[::-1]
@@ -63,16 +76,26 @@ def run() -> None:
 
     for model, floor in (("joseph", 5), ("siddon", None), ("strip", None)):
         name = model.capitalize()
-        compare(f"{name} forward", lambda m=model: partial(projector(m).forward, image), forward, floor)
+        compare(
+            f"{name} forward", lambda m=model: partial(projector(m).forward, image), forward, floor
+        )
         compare(f"{name} back", lambda m=model: partial(projector(m).back, data), back, floor)
     analytic = fastest(peers, lambda peer: peer.reconstruct("FBP", data))
     compare("FBP", lambda: partial(pr.fbp, GEOMETRY, data, GRID), analytic, 8)
     # One of ASTRA's SART iterations is one view.
     sweep = fastest(peers[:2], lambda peer: peer.reconstruct("SART", data, len(ANGLES)))
-    compare("SART sweep", lambda: partial(pr.sart, projector(), data, iterations=1, relaxation=0.3), sweep, 5)
+    compare(
+        "SART sweep",
+        lambda: partial(pr.sart, projector(), data, iterations=1, relaxation=0.3),
+        sweep,
+        5,
+    )
 
     data = PHANTOM.project(FAN)
     peer = Astra("line_fanflat", "fanflat", 2.0, 768, FAN.angles, 1000.0, 1000.0)
-    forward, back = best_time(lambda: peer.forward(image)), best_time(lambda: peer.reconstruct("BP", data))
+    forward, back = (
+        best_time(lambda: peer.forward(image)),
+        best_time(lambda: peer.reconstruct("BP", data)),
+    )
     compare("fan forward", lambda: partial(pr.Projector(FAN, GRID).forward, image), forward, None)
     compare("fan back", lambda: partial(pr.Projector(FAN, GRID).back, data), back, None)

@@ -25,7 +25,8 @@ def correlation(a: Any, b: Any) -> float:
 
 
 def heading(title: str) -> None:
-    print(f"\n{title}\n\n| work | SIMD | pyrecon (ms) | peer (ms) | times faster | floor | agreement |")
+    print(f"\n{title}\n")
+    print("| work | SIMD | pyrecon (ms) | peer (ms) | times faster | floor | agreement |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
 
 
@@ -42,7 +43,9 @@ def compare(
         seconds, result = best_time(ours())
         agreement = ""
         if peer[1] is not None:
-            agreement = f"{correlation(result, peer[1]):.4f}, {np.sum(result) / np.sum(peer[1]):.3f}"
+            agreement = (
+                f"{correlation(result, peer[1]):.4f}, {np.sum(result) / np.sum(peer[1]):.3f}"
+            )
         print(
             f"| {name} | {level} | {1e3 * seconds:.1f} | {1e3 * peer[0]:.0f} "
             f"| {peer[0] / seconds:.1f} | {floor or ''} | {agreement} |",

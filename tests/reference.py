@@ -87,7 +87,9 @@ def strips(geometry, grid):
     matrix = np.zeros((*geometry.shape, int(np.prod(grid.shape))))
     for view, (normal, offset) in enumerate(zip(normals, offsets, strict=True)):
         for pixel, centre in enumerate(centres(grid)):
-            areas = [area_beyond(centre + square, *edge) for edge in zip(normal, offset, strict=True)]
+            areas = [
+                area_beyond(centre + square, *edge) for edge in zip(normal, offset, strict=True)
+            ]
             widths = np.diff(offset - normal @ centre)
             matrix[view, :, pixel] = np.abs(np.diff(areas) / widths)
     return matrix.reshape(-1, matrix.shape[-1])

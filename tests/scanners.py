@@ -46,6 +46,10 @@ def geometries(draw, kind, largest, nearest_source=1.5):
         centers, sources, across, up = random.normal(size=(4, 3, ndim))
         rays = {"sources": 9 * sources} if draw(st.booleans()) else {"directions": sources}
         solid = {"rows": rows, "row_steps": up} if ndim == 3 else {}
+        # Not edge on: float32 cannot weigh a strip that is a thousandth of a pixel wide.
+        ray = rays["directions"] if "directions" in rays else centers - rays["sources"]
+        edges = np.stack([ray / np.linalg.norm(ray, axis=1)[:, None], across, up][:ndim], 1)
+        assume(np.abs(np.linalg.det(edges)).min() > 0.05)
         return pr.VectorBeam(centers=centers, column_steps=across, columns=columns, **rays, **solid)
     b = np.array(draw(angles))
     if kind == "panels":

@@ -15,8 +15,8 @@ void raise_pending_signal() {
 void bind_core(py::module_& module) {
   set_interrupt_hook(raise_pending_signal);
   module.attr("compiler") = __VERSION__;
-  module.attr("eigen") = py::str("{}.{}.{}").format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION,
-                                                    EIGEN_MINOR_VERSION);
+  module.attr("eigen") =
+      py::str("{}.{}.{}").format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
   module.def("threads", thread_count);
   module.def("set_threads", set_thread_count);
   module.def("level", [] { return kernels().name; });

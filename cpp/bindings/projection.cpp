@@ -101,19 +101,19 @@ void bind_engine(py::module_& module) {
                e.engine->back(some, in, update, out);
              }
            })
-      .def("kaczmarz", [](const HeldEngine& e, const Input<Index>& views, Index separation,
-                          const Input<float>& data, const std::optional<Input<bool>>& mask,
-                          float least_norm, float relaxation, const Gain& gain, bool nonnegative,
-                          Output x) {
-        require(separation > 0, "bad separation");
-        const Index bins = e.held.beam.views * e.held.beam.bins();
-        const Sweep sweep{e.checked(views), separation,
-                          read(data, bins), mask ? read(*mask, bins) : nullptr,
-                          least_norm,       e.update(relaxation, gain, nonnegative)};
-        float* const out = write(x, e.packed());
-        const py::gil_scoped_release released;
-        return e.engine->kaczmarz(sweep, out);
-      });
+      .def("kaczmarz",
+           [](const HeldEngine& e, const Input<Index>& views, Index separation,
+              const Input<float>& data, const std::optional<Input<bool>>& mask, float least_norm,
+              float relaxation, const Gain& gain, bool nonnegative, Output x) {
+             require(separation > 0, "bad separation");
+             const Index bins = e.held.beam.views * e.held.beam.bins();
+             const Sweep sweep{e.checked(views), separation,
+                               read(data, bins), mask ? read(*mask, bins) : nullptr,
+                               least_norm,       e.update(relaxation, gain, nonnegative)};
+             float* const out = write(x, e.packed());
+             const py::gil_scoped_release released;
+             return e.engine->kaczmarz(sweep, out);
+           });
 }
 
 }  // namespace

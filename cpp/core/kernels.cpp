@@ -23,7 +23,8 @@ std::unique_ptr<Engine> voxel_engine(const Beam& beam, const Grid& grid, Model m
                                      bool general) {
   std::unique_ptr<Engine> fast;
   if (!general) {
-    fast = is_planar(beam, grid) ? planar_engine(beam, grid, model) : sheet_engine(beam, grid, model);
+    fast =
+        is_planar(beam, grid) ? planar_engine(beam, grid, model) : sheet_engine(beam, grid, model);
   }
   return fast ? std::move(fast) : ray_engine(beam, grid, model);
 }

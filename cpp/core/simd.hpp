@@ -124,7 +124,10 @@ PYRECON_INLINE Floats gather(const float* base, Ints index) {
 #if PYRECON_LANES == 16
   return _mm512_i32gather_ps(bits_as<NativeInts>(index), base, 4);
 #elif PYRECON_LANES == 8
-  return _mm256_i32gather_ps(base, bits_as<NativeInts>(index), 4);
+  // The gather instruction is slower than this on AMD, and on Intel with recent microcode.
+  const auto at = bits_as<std::array<std::int32_t, kLanes>>(index);
+  return Floats{base[at[0]], base[at[1]], base[at[2]], base[at[3]],
+                base[at[4]], base[at[5]], base[at[6]], base[at[7]]};
 #else
   return Floats{base[index[0]], base[index[1]], base[index[2]], base[index[3]]};
 #endif
@@ -143,13 +146,19 @@ PYRECON_INLINE Floats lookup(const float* window, Ints index) {
   } else if constexpr (Width == 2) {
     return _mm512_permutex2var_ps(load(window), native, load(window + kLanes));
 #else
-    return _mm256_permutevar8x32_ps(load(window), native);
+    Floats values = load(window);
+    asm("" : "+x"(values));  // AMD permutes a register twice as fast as it does memory
+    return _mm256_permutevar8x32_ps(values, native);
 #endif
   } else {
     constexpr int kHalf = Width / 2 * kLanes;
     const Floats low = lookup<Width / 2>(window, index);
     const Floats high = lookup<Width / 2>(window + kHalf, index);
-    return (index << (31 - __builtin_ctz(kHalf))) < 0 ? high : low;
+#if PYRECON_LANES == 16
+    return (index & kHalf) != 0 ? high : low;
+#else
+    return _mm256_blendv_ps(low, high, bits_as<Floats>(index << (31 - __builtin_ctz(kHalf))));
+#endif
   }
 #endif
 }

@@ -42,7 +42,8 @@ bool any_ray_meets(const Beam& beam, const Grid& grid) {
     const Range views = piece(task, chunk, beam.views);
     for (Index ray = views.begin * beam.bins(); ray < views.end * beam.bins() && !found; ++ray) {
       const Index bin = ray % beam.bins();
-      if (meets(beam.ray(ray / beam.bins(), bin / beam.columns, bin % beam.columns), grid, margin)) {
+      if (meets(beam.ray(ray / beam.bins(), bin / beam.columns, bin % beam.columns), grid,
+                margin)) {
         found = true;
       }
     }

@@ -23,7 +23,8 @@ struct Course {
   [[nodiscard]] Range near(int axis, Range cells, double reach, Range range) const {
     const double low = static_cast<double>(cells.begin) - reach - start[axis];
     const double high = static_cast<double>(cells.end - 1) + reach - start[axis];
-    if (range.empty() || std::abs(slope[axis]) < 1e-30) return low < 0 && high > 0 ? range : Range{};
+    if (range.empty() || std::abs(slope[axis]) < 1e-30)
+      return low < 0 && high > 0 ? range : Range{};
     const double rate = 1 / slope[axis];
     return integers_between(std::min(low * rate, high * rate), std::max(low * rate, high * rate),
                             range);

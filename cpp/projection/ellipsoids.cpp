@@ -72,7 +72,8 @@ void project_ellipsoids(Span<Ellipsoid> ellipsoids, const Beam& beam, double gai
       for (const Shape& shape : shapes) {
         if (!shape.near(origin, direction)) continue;
         const Interval t = shape.crossing(origin, direction);
-        const double chord = std::min(t.high, ray.far * length) - std::max(t.low, ray.near * length);
+        const double chord =
+            std::min(t.high, ray.far * length) - std::max(t.low, ray.near * length);
         if (chord > 0) total += shape.value * chord;
       }
       out[i] += static_cast<float>(gain * total);

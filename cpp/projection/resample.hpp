@@ -57,8 +57,14 @@ struct Positions {
   [[nodiscard]] Range near(Index length, double reach, Index count) const {
     const double rate = 1 / std::max(step, 1e-30);
     const double last = static_cast<double>(length - 1) + reach;
-    const Range range = integers_between((-reach - start) * rate, (last - start) * rate, {0, count});
+    const Range range =
+        integers_between((-reach - start) * rate, (last - start) * rate, {0, count});
     return range.empty() ? Range{} : Range{range.begin & -kLanes, range.end};
+  }
+  // Of `length` inputs, those that the first `count` elements can reach, from a vector's start.
+  [[nodiscard]] Range reached(Index length, Index count) const {
+    const Range range = integers_between(start - 2, at(count - 1) + 2, {0, length});
+    return {range.begin & -kLanes, range.end};
   }
 };
 
@@ -176,7 +182,7 @@ inline Index taps_within(double length, Span<float> in) {
 
 // Linear interpolation: Joseph's forward step, and that of filtered back projection.
 template <class Emit>
-PYRECON_INLINE void interpolate(Span<float> in, const Positions& at, Index count,
+PYRECON_INLINE void interpolate(Span<float> in, const Positions& at, Range outputs,
                                 const Emit& emit) {
   const auto value = [](const auto& cursor, Index) {
     Floats fraction = cursor.fraction();
@@ -186,7 +192,13 @@ PYRECON_INLINE void interpolate(Span<float> in, const Positions& at, Index count
     const Floats low = cursor.tap(0);
     return fma(fraction, cursor.tap(1) - low, low);
   };
-  resample(in, at, 2, at.near(in.size, 1, count), value, emit);
+  resample(in, at, 2, outputs, value, emit);
+}
+
+template <class Emit>
+PYRECON_INLINE void interpolate(Span<float> in, const Positions& at, Index count,
+                                const Emit& emit) {
+  interpolate(in, at, at.near(in.size, 1, count), emit);
 }
 
 // The transpose of interpolate: input r lies at `at`, and gives to the two outputs around it.

@@ -35,11 +35,13 @@ struct Sheet {
   // The rows' heights at k.
   [[nodiscard]] Positions rows_at(double k) const { return {lowest.at(kZ, k), gap + k * spread}; }
 
-  // The length of a step, for a vector of rows.
-  [[nodiscard]] Floats lengths(Index first_row) const {
-    const Floats climb = fma(iota() + splat(first_row), splat(spread * z_scale),
-                             splat(lowest.slope[kZ] * z_scale));
-    return sqrt(fma(climb, climb, splat(level)));
+  // Multiplies each row's value by the length of its step, in whole vectors.
+  void scale_by_lengths(float* values, Index rows) const {
+    for (Index row = 0; row < rows; row += kLanes) {
+      const Floats climb =
+          fma(iota() + splat(row), splat(spread * z_scale), splat(lowest.slope[kZ] * z_scale));
+      store(values + row, load(values + row) * sqrt(fma(climb, climb, splat(level))));
+    }
   }
 
   // The steps that pass within `reach` of a box, in front of the source.

@@ -1,6 +1,7 @@
 // Voxels under a geometry of sheets, with the lanes across rows. A sheet's line through the xy
 // plane is walked once, and each step resamples a column of voxels onto the rows, or back.
 #include "core/transpose.hpp"
+#include "projection/blend_queue.hpp"
 #include "projection/engines.hpp"
 #include "projection/sheet.hpp"
 #include "projection/traced_engine.hpp"
@@ -9,7 +10,8 @@ namespace pyrecon::PYRECON_LEVEL {
 namespace {
 
 constexpr Index kColumnGroup = 16;  // a cache line of each detector row
-constexpr Index kViewGroup = 4;     // neighbouring views, which read much the same voxels
+constexpr Index kStride = 8;        // steps that a sheet takes in its turn
+constexpr Index kViewGroup = 8;     // neighbouring views, which read much the same voxels
 
 // What one step takes from the voxel columns `cell` and `cell + 1` along the minor axis.
 struct Step {
@@ -61,94 +63,84 @@ class SheetEngine final : public TracedEngine<VoxelTracer> {
     const Index stride = round_up(beam_.rows, kLanes);
     const Index groups = ceil_div(beam_.columns, kColumnGroup);
     const auto make = [&] {
-      Scratch scratch{PaddedLines(4, layout_.nz), Buffer(kViewGroup * kColumnGroup * stride)};
+      Scratch scratch{BlendQueue(layout_.nz, beam_.rows),
+                      PaddedLines(2, layout_.nz),
+                      Buffer(kViewGroup * kColumnGroup * stride),
+                      {}};
       scratch.voxels.clear();
       return scratch;
     };
     parallel_with(ceil_div(views.size, kViewGroup) * groups, make, [&](Index task, Scratch& own) {
       const Range some = piece(task / groups, kViewGroup, views.size);
       const Range columns = piece(task % groups, kColumnGroup, beam_.columns);
-      const auto sums = [&](Index i, Index column) {
-        return own.sums.data() + ((i - some.begin) * kColumnGroup + column - columns.begin) * stride;
-      };
-      for (Index column = columns.begin; column < columns.end; ++column) {
-        check_interrupt();
-        for (Index i = some.begin; i < some.end; ++i) {
-          project(Sheet(beam_, grid_, views[i], column), x, own.voxels, sums(i, column));
+      own.walks.clear();
+      for (Index i = some.begin; i < some.end; ++i) {
+        for (Index column = columns.begin; column < columns.end; ++column) {
+          const Sheet sheet(beam_, grid_, views[i], column);
+          own.walks.push_back({sheet, sheet.steps({0, layout_.ny}, {0, layout_.nx}, 1),
+                               own.sums.data() + own.walks.size() * stride});
         }
       }
+      std::fill_n(own.sums.data(), own.walks.size() * stride, 0.0F);
+      // The sheets advance together, so that a voxel that one has read is in the cache for the
+      // rest.
+      for (Index first = 0; first < std::max(layout_.ny, layout_.nx); first += kStride) {
+        check_interrupt();
+        for (const Walk& walk : own.walks) {
+          const Range steps{std::max(first, walk.steps.begin),
+                            std::min(first + kStride, walk.steps.end)};
+          project(walk, steps, x, own);
+        }
+      }
+      own.queue.flush();
+      for (const Walk& walk : own.walks) walk.sheet.scale_by_lengths(walk.sums, beam_.rows);
       for (Index i = some.begin; i < some.end; ++i) {
         const bool descend = rows_descend(beam_, views[i]);
         float* const out = y + (i * beam_.rows + (descend ? beam_.rows - 1 : 0)) * beam_.columns;
-        transpose(sums(i, columns.begin), stride, out + columns.begin,
+        transpose(own.walks[(i - some.begin) * columns.size()].sums, stride, out + columns.begin,
                   descend ? -beam_.columns : beam_.columns, columns.size(), beam_.rows);
       }
     });
   }
 
  private:
-  struct Scratch {
-    PaddedLines voxels;
-    Buffer sums;
+  struct Walk {
+    Sheet sheet;
+    Range steps;
+    float* sums;
   };
 
-  // The voxels of a column that the rows can reach during step k.
-  [[nodiscard]] Range reached(const Sheet& sheet, Index k) const {
-    const Positions rows = sheet.rows_at(static_cast<double>(k));
-    const Range z = integers_between(rows.start - 2, rows.at(beam_.rows - 1) + 2, {0, layout_.nz});
-    return z.empty() ? Range{} : Range{z.begin & -kLanes, z.end};
-  }
+  struct Scratch {
+    BlendQueue queue;    // Joseph's
+    PaddedLines voxels;  // Siddon's
+    Buffer sums;
+    std::vector<Walk> walks;
+  };
 
-  void project(const Sheet& sheet, const float* x, const PaddedLines& voxels, float* sums) const {
-    const Index rows = beam_.rows;
-    std::fill_n(sums, round_up(rows, kLanes), 0.0F);
+  void project(const Walk& walk, Range steps, const float* x, Scratch& own) const {
+    const Sheet& sheet = walk.sheet;
     const bool along_y = sheet.lowest.major == kY;
     const Index ahead = along_y ? layout_.row() : layout_.depth;
     const Index aside = along_y ? layout_.depth : layout_.row();
-    const auto emit = add_to(sums);
-
-    // A step's voxels are copied while the step before it is resampled. Read at once, they would
-    // stall on the stores that are still in flight.
-    const auto fetch = [&](const Step& step, Range z) {
+    each_step<kModel>(sheet, steps, {0, grid_.shape[sheet.minor()]}, [&](const Step& step) {
       const float* const lower = x + layout_.at(0, 0, 0) + step.k * ahead + step.cell * aside;
-      float* const line = voxels[2 * (step.k & 1)];
-      const Floats lower_share = splat(step.lower);
-      const Floats upper_share = splat(step.upper);
+      const Positions rows = sheet.rows_at(static_cast<double>(step.k));
       if constexpr (kModel == Model::kJoseph) {
-        for (Index i = z.begin; i < z.end; i += kLanes) {
-          store(line + i, fma(load(lower + i), lower_share, load(lower + aside + i) * upper_share));
-        }
+        own.queue.add(lower, aside, step.lower, step.upper, rows, walk.sums);
       } else {
-        for (Index i = z.begin; i < z.end && step.lower != 0; i += kLanes) {
-          store(line + i, load(lower + i) * lower_share);
+        const Range z = rows.reached(layout_.nz, beam_.rows);
+        for (int side = 0; side < 2; ++side) {
+          const float weight = side == 0 ? step.lower : step.upper;
+          float* const line = own.voxels[side];
+          for (Index i = z.begin; i < z.end && weight != 0; i += kLanes) {
+            store(line + i, load(lower + side * aside + i) * weight);
+          }
         }
-        for (Index i = z.begin; i < z.end && step.upper != 0; i += kLanes) {
-          store(line + voxels.stride() + i, load(lower + aside + i) * upper_share);
-        }
-      }
-    };
-    const auto finish = [&](const Step& step) {
-      const Index line = 2 * (step.k & 1);
-      if constexpr (kModel == Model::kJoseph) {
-        interpolate(voxels.span(line), sheet.rows_at(static_cast<double>(step.k)), rows, emit);
-      } else {
         each_chord(sheet, step, [&](int side, float, const Chords& chords) {
-          cross_cells(voxels.span(line + side), chords, rows, emit);
+          cross_cells(own.voxels.span(side), chords, beam_.rows, add_to(walk.sums));
         });
       }
-    };
-    std::optional<Step> pending;
-    const Range steps = sheet.steps({0, layout_.ny}, {0, layout_.nx}, 1);
-    each_step<kModel>(sheet, steps, {0, grid_.shape[sheet.minor()]}, [&](const Step& step) {
-      const Range z = reached(sheet, step.k);
-      if (!z.empty()) fetch(step, z);
-      if (pending) finish(*pending);
-      pending = z.empty() ? std::nullopt : std::optional(step);
     });
-    if (pending) finish(*pending);
-    for (Index row = 0; row < rows; row += kLanes) {
-      store(sums + row, load(sums + row) * sheet.lengths(row));
-    }
   }
 
   void spread(const Sheet& sheet, Span<float> rows, const Tile& tile) const {
@@ -201,11 +193,8 @@ class SheetEngine final : public TracedEngine<VoxelTracer> {
       for (Index column = columns.begin; column < columns.end; ++column) {
         const Index n = i * beam_.columns + column;
         const Sheet& sheet = batch->sheets[n] = Sheet(beam_, grid_, views[i], column);
-        float* const line = batch->rows[n];
         batch->rows.pad(n);
-        for (Index row = 0; row < beam_.rows; row += kLanes) {
-          store(line + row, load(line + row) * sheet.lengths(row));
-        }
+        sheet.scale_by_lengths(batch->rows[n], beam_.rows);
       }
     });
     return [this, batch, count](const Tile& tile) {

@@ -9,7 +9,7 @@ namespace pyrecon::PYRECON_LEVEL {
 namespace {
 
 // Views are made ready in batches of about this many bins, which stay in the last-level cache.
-constexpr Index kBatchBins = 1 << 20;
+constexpr Index kBatchBins = 1 << 19;
 constexpr Index kLeastBatchViews = 8;
 constexpr Index kLargestBand = 1 << 22;
 

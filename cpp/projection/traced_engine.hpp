@@ -24,11 +24,7 @@ class TracedEngine : public TiledEngine {
     const Index rays = views.size * beam_.bins();
     parallel_for(ceil_div(rays, kRays), [&](Index task) {
       each_ray(views, piece(task, kRays, rays), [&](Index view, Index row, Index column, Index at) {
-        Floats total{};
-        trace_(view, row, column, region, [&](Index origin, Ints cells, Floats weights) {
-          total = fma(weights, gather(x + origin, cells), total);
-        });
-        y[at] = sum(total);
+        y[at] = sum(trace_(view, row, column, region, Integrate{x}).total);
       });
     });
   }
@@ -44,14 +40,7 @@ class TracedEngine : public TiledEngine {
       const Region region = Region::of(tile, layout_);
       const Index rays = views.size * beam_.bins();
       const auto spread = [&](Index view, Index row, Index column, Index at) {
-        const float value = y[at];
-        if (value == 0) return;
-        trace_(view, row, column, region, [&](Index origin, Ints cells, Floats weights) {
-          const auto offsets = bits_as<std::array<std::int32_t, kLanes>>(cells);
-          const auto shares = bits_as<std::array<float, kLanes>>(weights * value);
-          float* const first = tile.first + origin;
-          for (int lane = 0; lane < kLanes; ++lane) first[offsets[lane]] += shares[lane];
-        });
+        if (y[at] != 0) trace_(view, row, column, region, Spread{tile.first, y[at]});
       };
       for (Index i = 0; i * kRays < rays; ++i) {
         check_interrupt();
@@ -87,9 +76,12 @@ inline Layout slice_layout(const Grid& grid) {
   return {grid.shape[kZ], 1, grid.shape[kY], grid.shape[kX], 1};
 }
 
+// At least two deep, since tracers read cells in pairs. Columns that are a power of two apart
+// would crowd into a few of the cache's sets.
 inline Layout volume_layout(const Grid& grid, Index depth_multiple) {
+  const Index depth = round_up(std::max<Index>(grid.shape[kZ], 2), depth_multiple);
   return {1, grid.shape[kZ], grid.shape[kY], grid.shape[kX],
-          round_up(grid.shape[kZ], depth_multiple)};
+          depth % 64 == 0 ? depth + kLanes : depth};
 }
 
 }  // namespace pyrecon::PYRECON_LEVEL

@@ -1,12 +1,13 @@
-// The weights of a single ray, with the lanes along it. A tracer calls
-// visit(origin, cells, weights), where origin + cells are offsets into a Region, all within it.
-// A weight does not depend on the region, so any tiling gives the same sums.
+// The weights of a single ray, with the lanes along it. A tracer gives a visitor the weights and
+// their offsets into a Region. A weight does not depend on the region, so any tiling gives the same
+// sums.
 #pragma once
 
 #include <vector>
 
 #include "projection/course.hpp"
 #include "projection/tiles.hpp"
+#include "projection/visitors.hpp"
 #include "projection/weights.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
@@ -81,102 +82,112 @@ PYRECON_INLINE void walk(const Course& course, Range range, const Region& region
   if (range.empty()) return;
   range = integers_between(course.first - 0.5, course.last + 0.5, range);
   const Index stride = region.strides[course.major];
-  const Ints offsets = nearest(iota()) * splat_int(stride);
   const Ramp::Value first = Ramp::constant(std::max(course.first, -1.0));
   const Ramp::Value last = Ramp::constant(std::min(course.last, 0x1p24));
   for (Index k = range.begin; k < range.end; k += kLanes) {
-    const Floats steps = iota() + splat(k);
-    const Ints live = steps < splat(range.end);
+    // Lanes past the end repeat the last step, with no weight.
+    const Floats lanes = min(iota(), splat(range.end - 1 - k));
+    const Floats steps = lanes + splat(k);
     const Floats low = max(first.beyond(steps), splat(-0.5));
     const Floats high = min(last.beyond(steps), splat(0.5));
-    body(Steps{steps, where(live, max(high - low, splat(0))), 0.5F * (low + high),
-               region.zero + layer * region.layer_stride + k * stride, offsets & live});
+    body(Steps{steps, where(lanes == iota(), max(high - low, splat(0))), 0.5F * (low + high),
+               region.zero + layer * region.layer_stride + k * stride,
+               nearest(lanes) * splat_int(stride)});
   }
 }
 
-// Along one minor axis: the lower of the two cells that a step touches, and the upper one's share.
+// Along one minor axis: the two neighbouring cells of the region that hold all of a step's weight.
 template <Model kModel>
 class Straddle {
  public:
-  struct Pair {
-    Axis::Cells lower, upper;
-    Floats share;
+  struct Cells {
     Index origin;
+    Ints offsets;
+    std::array<Floats, 3> beyond;  // the step's share beyond each of the pair's three faces
+
+    [[nodiscard]] Pair shares() const { return {beyond[0] - beyond[1], beyond[1] - beyond[2]}; }
   };
 
   Straddle(const Course& course, const Region& region, int axis)
       : ramp_(course.start[axis] + 0.5, course.slope[axis]),
         slope_(splat(course.slope[axis])),
-        axis_(region, axis) {}
+        low_(splat(region.cells[axis].begin)),
+        high_(splat(region.cells[axis].end)),
+        stride_(region.strides[axis]) {}
 
-  Pair at(const Steps& steps) {
+  [[nodiscard]] PYRECON_INLINE Cells at(const Steps& steps) const {
     Ramp::Value position = ramp_.at(steps.k);
     if (kModel == Model::kSiddon) position.fine = fma(steps.shift, slope_, position.fine);
-    const Floats face = to_floats(nearest(position.whole()));
-    const Floats sharpness = kModel == Model::kSiddon ? sharpness_of(slope_ * steps.share) : splat(1);
-    const Index origin = axis_.anchor(face);
-    return {axis_.cells(face - 1.0F), axis_.cells(face),
-            share_beyond(position.beyond(face), sharpness), origin};
+    const Ints middle = nearest(max(min(position.whole(), high_ - 1.0F), low_ + 1.0F));
+    const Floats face = to_floats(middle);
+    const Floats sharpness =
+        kModel == Model::kSiddon ? sharpness_of(slope_ * steps.share) : splat(1);
+    const auto beyond = [&](Floats at) { return share_beyond(position.beyond(at), sharpness); };
+    // Offsets count from the first lane's cell, so that 32 bits hold them in any volume.
+    return {(middle[0] - 1) * stride_,
+            (middle - middle[0]) * splat_int(stride_),
+            {beyond(face - 1.0F), beyond(face), beyond(min(face + 1.0F, high_))}};
   }
 
  private:
   Ramp ramp_;
-  Floats slope_;
-  Axis axis_;
+  Floats slope_, low_, high_;
+  Index stride_;
 };
 
-template <Model kModel, class Visit>
+template <Model kModel, class Visitor>
 PYRECON_INLINE void trace_slice(const Course& course, const Region& region, Index layer,
-                                double gain, Visit& visit) {
+                                double gain, Visitor& visitor) {
   const int minor = beside(course.major);
   const Range range = course.near(minor, region.cells[minor], 1.01, region.cells[course.major]);
-  Straddle<kModel> across(course, region, minor);
+  const Straddle<kModel> across(course, region, minor);
+  const Floats whole = splat(course.length * gain);
   walk(course, range, region, layer, [&](const Steps& steps) {
     const auto u = across.at(steps);
-    const Floats length = steps.share * splat(course.length * gain);
-    const Index origin = steps.origin + u.origin;
-    visit(origin, steps.offsets + u.lower.offsets, where(u.lower.inside, length * (1 - u.share)));
-    visit(origin, steps.offsets + u.upper.offsets, where(u.upper.inside, length * u.share));
+    const Floats length = steps.share * whole;
+    visitor.pair(steps.origin + u.origin, steps.offsets + u.offsets, region.strides[minor],
+                 {length * u.shares().first, length * u.shares().second});
   });
 }
 
-template <Model kModel, class Visit>
-PYRECON_INLINE void trace_volume(const Course& course, const Region& region, Visit& visit) {
+template <Model kModel, class Visitor>
+PYRECON_INLINE void trace_volume(const Course& course, const Region& region, Visitor& visitor) {
   const int first = course.major == kY ? kX : kY;
   const int second = course.major == kZ ? kX : kZ;
   Range range = course.near(first, region.cells[first], 1.01, region.cells[course.major]);
   range = course.near(second, region.cells[second], 1.01, range);
   if (range.empty()) return;
-  Straddle<kModel> across(course, region, first);
-  Straddle<kModel> upward(course, region, second);
+  const Straddle<kModel> across(course, region, first);
+  const Straddle<kModel> upward(course, region, second);
   const bool independent = kModel == Model::kJoseph || std::abs(course.slope[first]) < kThinnest ||
                            std::abs(course.slope[second]) < kThinnest;
   const bool together = course.slope[first] * course.slope[second] > 0;
+  const Floats whole = splat(course.length);
   walk(course, range, region, 0, [&](const Steps& steps) {
     const auto u = across.at(steps);
     const auto v = upward.at(steps);
-    const Floats length = steps.share * splat(course.length);
-    // The part of the step spent on one side along each axis. Siddon's two parts begin at the same
-    // end of the step, or at opposite ends.
-    const auto corner = [&](const Axis::Cells& a, Floats part_a, const Axis::Cells& b,
-                            Floats part_b, bool same_end) {
-      const Floats part = independent ? part_a * part_b
-                          : same_end  ? min(part_a, part_b)
-                                      : max(part_a + part_b - 1.0F, splat(0));
-      visit(steps.origin + u.origin + v.origin, steps.offsets + a.offsets + b.offsets,
-            where(a.inside & b.inside, length * part));
+    const Floats length = steps.share * whole;
+    // Siddon's ray is in cell i between beyond[i + 1] and beyond[i] of the step, counted from the
+    // end at which it is highest. A voxel gets what the two axes' intervals share.
+    const auto weight = [&](int i, int j) __attribute__((always_inline)) {
+      if (independent)
+        return length * (u.beyond[i] - u.beyond[i + 1]) * (v.beyond[j] - v.beyond[j + 1]);
+      const Floats from = max(u.beyond[i + 1], together ? v.beyond[j + 1] : 1.0F - v.beyond[j]);
+      const Floats to = min(u.beyond[i], together ? v.beyond[j] : 1.0F - v.beyond[j + 1]);
+      return length * max(to - from, splat(0));
     };
-    corner(u.lower, 1 - u.share, v.lower, 1 - v.share, together);
-    corner(u.lower, 1 - u.share, v.upper, v.share, !together);
-    corner(u.upper, u.share, v.lower, 1 - v.share, !together);
-    corner(u.upper, u.share, v.upper, v.share, together);
+    const Index origin = steps.origin + u.origin + v.origin;
+    const Ints cells = steps.offsets + u.offsets + v.offsets;
+    const Index stride = region.strides[second];
+    visitor.pair(origin, cells, stride, {weight(0, 0), weight(0, 1)});
+    visitor.pair(origin + region.strides[first], cells, stride, {weight(1, 0), weight(1, 1)});
   });
 }
 
 // The area of each pixel between two edges, over the strip's width in that pixel's row.
-template <class Visit>
+template <class Visitor>
 PYRECON_INLINE void trace_strip(const Course& course, const Course& left, const Course& right,
-                                const Region& region, Index layer, double gain, Visit& visit) {
+                                const Region& region, Index layer, double gain, Visitor& visitor) {
   const int minor = beside(course.major);
   const Range all = region.cells[course.major];
   const auto width_at = [&](Index k) {
@@ -205,7 +216,7 @@ PYRECON_INLINE void trace_strip(const Course& course, const Course& left, const 
       const Floats area =
           left_shadow.integral(a.beyond(cell)) - right_shadow.integral(b.beyond(cell));
       const Axis::Cells cells = axis.cells(cell);
-      visit(origin, steps.offsets + cells.offsets, where(cells.inside, scale * abs(area)));
+      visitor.single(origin, steps.offsets + cells.offsets, where(cells.inside, scale * abs(area)));
     }
   });
 }
@@ -245,30 +256,32 @@ class VoxelTracer {
 
   [[nodiscard]] const std::vector<SliceShare>& shares(Index row) const { return shares_[row]; }
 
-  template <class Visit>
-  void operator()(Index view, Index row, Index column, const Region& region, Visit visit) const {
+  template <class Visitor>
+  __attribute__((flatten)) Visitor operator()(Index view, Index row, Index column,
+                                              const Region& region, Visitor visitor) const {
     if (shares_.empty()) {
       const Course course = course_of(beam_.ray(view, row, column), grid_);
       if (model_ == Model::kJoseph) {
-        trace_volume<Model::kJoseph>(course, region, visit);
+        trace_volume<Model::kJoseph>(course, region, visitor);
       } else {
-        trace_volume<Model::kSiddon>(course, region, visit);
+        trace_volume<Model::kSiddon>(course, region, visitor);
       }
-      return;
+      return visitor;
     }
     for (const auto& [slice, weight] : shares_[row]) {
       if (slice < region.layers.begin || slice >= region.layers.end) continue;
       const Course course = course_of(beam_.ray(view, row, column), grid_, kY);
       if (model_ == Model::kJoseph) {
-        trace_slice<Model::kJoseph>(course, region, slice, weight, visit);
+        trace_slice<Model::kJoseph>(course, region, slice, weight, visitor);
       } else if (model_ == Model::kSiddon) {
-        trace_slice<Model::kSiddon>(course, region, slice, weight, visit);
+        trace_slice<Model::kSiddon>(course, region, slice, weight, visitor);
       } else {
         trace_strip(course, course_along(course.major, beam_.edge(view, row, column), grid_),
                     course_along(course.major, beam_.edge(view, row, column + 1), grid_), region,
-                    slice, weight, visit);
+                    slice, weight, visitor);
       }
     }
+    return visitor;
   }
 
  private:

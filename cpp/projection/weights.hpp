@@ -43,7 +43,9 @@ class Ramp {
         fine_start_(splat(start - coarse(start))),
         fine_step_(splat(step - coarse(step))) {}
 
-  static Value constant(double value) { return {splat(coarse(value)), splat(value - coarse(value))}; }
+  static Value constant(double value) {
+    return {splat(coarse(value)), splat(value - coarse(value))};
+  }
 
   [[nodiscard]] Value at(Floats i) const {
     return {fma(i, step_, start_), fma(i, fine_step_, fine_start_)};

@@ -5,7 +5,7 @@
 
 #include "core/parallel.hpp"
 #include "core/transpose.hpp"
-#include "projection/resample.hpp"
+#include "projection/blend_queue.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
@@ -14,6 +14,7 @@ namespace {
 struct Facing {
   double aside, aside_y, aside_x;
   double depth, depth_y, depth_x;
+  double nearest;  // a voxel at less depth than this is at or behind the source
 
   Facing(const Pose& pose, const Grid& grid) {
     const double c = std::cos(pose.angle);
@@ -24,6 +25,7 @@ struct Facing {
     depth = pose.radius - grid.origin[kX] * s + grid.origin[kY] * c;
     depth_y = grid.spacing[kY] * c;
     depth_x = -grid.spacing[kX] * s;
+    nearest = 1e-3 * grid.spacing[kX];
   }
 };
 
@@ -40,14 +42,14 @@ struct Sight {
   Floats fraction;
   Floats nearness;  // 1 / depth or 1 / L, and 0 behind the source
 
-  Sight(const FilteredViews& views, const Facing& f, Index y, Index x) {
+  PYRECON_INLINE Sight(const FilteredViews& views, const Facing& f, Index y, Index x) {
     const auto along = [&](double start, double per_y, double per_x) {
       const double first = start + static_cast<double>(y) * per_y + static_cast<double>(x) * per_x;
       return fma(iota(), splat(per_x), splat(first));
     };
     const Floats aside = along(f.aside, f.aside_y, f.aside_x);
     const Floats depth = along(f.depth, f.depth_y, f.depth_x);
-    const Ints visible = depth > splat(1e-3 * std::hypot(f.depth_x, f.depth_y));
+    const Ints visible = depth > splat(f.nearest);
     nearness = where(visible, 1.0F / depth);
     Floats u = aside * nearness;
     if (views.detector == Detector::kCurved) {
@@ -128,8 +130,8 @@ void back_fan(const FilteredViews& views, const Grid& grid, float* image) {
       const int lowest = std::min(sight.column[0], sight.column[kLanes - 1]);
       const int highest = std::max(sight.column[0], sight.column[kLanes - 1]);
       // Between two visible ends the columns are in order, up to rounding.
-      const bool close = highest - lowest < 2 * kLanes - 2 &&
-                         sight.nearness[0] * sight.nearness[kLanes - 1] > 0;
+      const bool close =
+          highest - lowest < 2 * kLanes - 2 && sight.nearness[0] * sight.nearness[kLanes - 1] > 0;
       const auto tap = [&](int k) {
         return close ? lookup<2>(line + lowest - 1 + k, sight.column - (lowest - 1))
                      : gather(line + k, sight.column);
@@ -167,15 +169,7 @@ void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
     const auto sums = [&](Index y, Index x) {
       return tile.data() + ((y - ys.begin) * kSide + x - xs.begin) * depth;
     };
-    const PaddedLines blends(2, views.rows);
-    blends.clear();
-    // As in forward projection, a blend is made while the one before it is resampled.
-    Positions waiting{};
-    float* target = nullptr;
-    Index turn = 0;
-    const auto finish = [&] {
-      if (target != nullptr) interpolate(blends.span(turn), waiting, nz, add_to(target));
-    };
+    BlendQueue queue(views.rows, nz);
     for (Index view = 0; view < views.poses.size; ++view) {
       check_interrupt();
       const double lowest = (grid.origin[kZ] - views.poses[view].height) * views.row_scale;
@@ -187,24 +181,15 @@ void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
             const float nearness = sight.nearness[lane];
             if (nearness == 0 || sight.column[lane] == views.columns) continue;
             const Positions at{views.center_row + lowest * nearness, step * nearness};
-            const Range rows = integers_between(at.start - 2, at.at(nz - 1) + 2, {0, views.rows});
-            const float* const left = columns[view * per_view + 1 + sight.column[lane]];
-            const float* const right = left + columns.stride();
-            const Floats right_share = splat(sight.fraction[lane] * nearness * nearness);
-            const Floats left_share = splat(nearness * nearness) - right_share;
-            float* const blend = blends[1 - turn];
-            for (Index i = rows.begin & -kLanes; i < rows.end; i += kLanes) {
-              store(blend + i, fma(load(left + i), left_share, load(right + i) * right_share));
-            }
-            finish();
-            waiting = at;
-            target = sums(y, x + lane);
-            turn = 1 - turn;
+            const float weight = nearness * nearness;
+            const float right = sight.fraction[lane] * weight;
+            queue.add(columns[view * per_view + 1 + sight.column[lane]], columns.stride(),
+                      weight - right, right, at, sums(y, x + lane));
           }
         }
       }
     }
-    finish();
+    queue.flush();
     const Buffer plane(nz * kSide);
     for (Index y = ys.begin; y < ys.end; ++y) {
       transpose(sums(y, xs.begin), depth, plane.data(), kSide, xs.size(), nz);

@@ -39,70 +39,27 @@ double sweep_columns(const Beam& beam, const Sweep& sweep, const Make& make,
   return std::accumulate(squares.begin(), squares.end(), 0.0);
 }
 
-// A traced ray, kept between its projection and its correction.
-class alignas(64) RayWeights {
- public:
-  void clear() { size_ = 0; }
-
-  void add(Index origin, Ints cells, Floats weights) {
-    if (size_ == entries_.size()) entries_.resize(2 * size_ + 64);
-    entries_[size_++] = {cells, weights, origin};
-  }
-
-  void spread(float step, bool nonnegative, float* x) const {
-    const float floor = nonnegative ? 0 : -std::numeric_limits<float>::infinity();
-    // A cell of weight 0 may be another thread's, and must not be written.
-    float spare = 0;
-    for (std::size_t i = 0; i < size_; ++i) {
-      const Entry& entry = entries_[i];
-      const auto used = bits_as<std::array<std::int32_t, kLanes>>(entry.weights);
-      for (int lane = 0; lane < kLanes; ++lane) {
-        const std::array<float*, 2> choice{&spare, x + entry.origin + entry.cells[lane]};
-        float* const cell = choice[used[lane] > 0 ? 1 : 0];
-        *cell = std::max(*cell + step * entry.weights[lane], floor);
-      }
-    }
-  }
-
- private:
-  struct Entry {
-    Ints cells;
-    Floats weights;
-    Index origin;
-  };
-
-  std::vector<Entry> entries_;
-  std::size_t size_ = 0;
-};
-
 template <class Tracer>
 double trace_kaczmarz(const Beam& beam, const Layout& layout, const Tracer& trace,
                       const Sweep& sweep, float* x) {
   const Region region = Region::whole(layout);
-  const float* const gain = sweep.update.gain;
-  const auto correct = [&](Index view, Index column, RayWeights& ray) {
+  using Entries = std::vector<Record::Entry>;
+  const auto correct = [&](Index view, Index column, Entries& entries) {
     double squares = 0;
     for (Index row = 0; row < beam.rows; ++row) {
       const Index bin = (view * beam.rows + row) * beam.columns + column;
       if (sweep.mask != nullptr && !sweep.mask[bin]) continue;
-      Floats dot{};
-      Floats norm{};
-      ray.clear();
-      trace(view, row, column, region, [&](Index origin, Ints cells, Floats weights) {
-        dot = fma(weights, gather(x + origin, cells), dot);
-        if (gain != nullptr) weights *= gather(gain + origin, cells);
-        norm = fma(weights, weights, norm);
-        ray.add(origin, cells, weights);
-      });
-      const float residual = sweep.data[bin] - sum(dot);
+      const Record ray = trace(view, row, column, region, Record(x, sweep.update.gain, entries));
+      const float residual = sweep.data[bin] - ray.integral();
+      const float norm = ray.squared_norm();
       squares += static_cast<double>(residual) * residual;
-      if (sum(norm) > sweep.least_norm) {
-        ray.spread(sweep.update.relaxation * residual / sum(norm), sweep.update.nonnegative, x);
+      if (norm > sweep.least_norm) {
+        ray.correct(sweep.update.relaxation * residual / norm, sweep.update.nonnegative);
       }
     }
     return squares;
   };
-  return sweep_columns(beam, sweep, [] { return RayWeights(); }, correct);
+  return sweep_columns(beam, sweep, [] { return Entries(); }, correct);
 }
 
 }  // namespace pyrecon::PYRECON_LEVEL

@@ -1,6 +1,6 @@
 """Fast tomographic reconstruction on ordinary CPUs."""
 
-from pyrecon import _runtime, io, phantoms, preprocessing
+from pyrecon import _runtime, io, phantoms, plotting, preprocessing
 from pyrecon._runtime import build_info, set_threads
 from pyrecon.geometry import (
     ConeBeam,
@@ -35,6 +35,7 @@ __all__ = [
     "find_tilt",
     "io",
     "phantoms",
+    "plotting",
     "preprocessing",
     "sart",
     "set_threads",

@@ -53,7 +53,9 @@ def test_columns_that_run_at_once_share_no_voxel(kind, data):
     geometry, grid = data.draw(scans(kind, voxels=6, bins=20))
     models = ["joseph", "siddon"] + ["strip"] * (grid.ndim == 2)
     A = pr.Projector(geometry, pr.Voxels(grid, data.draw(st.sampled_from(models))))
-    weights = reference.dense(A).reshape(geometry.shape[0], -1, geometry.columns, np.prod(grid.shape))
+    weights = reference.dense(A).reshape(
+        geometry.shape[0], -1, geometry.columns, np.prod(grid.shape)
+    )
     touched = (weights != 0).any(axis=1)
     for first in range(A._separation):
         assert touched[:, first :: A._separation].sum(axis=1).max() <= 1

@@ -43,14 +43,18 @@ class Geometry(Value, ABC):
         return next(self._natives(1))
 
     def _checked_data(self, data: ArrayLike) -> Floats:
-        return _checks.floats("data", _checks.shaped("data", data, self.shape, "geometry", self._axes))
+        return _checks.floats(
+            "data", _checks.shaped("data", data, self.shape, "geometry", self._axes)
+        )
 
-    def _check_grid(self, grid: Grid) -> None:
+    def _check_grid(self, grid: Grid, margin: float = 0.0) -> None:
+        """Some ray must pass through the grid, or within ``margin`` of it."""
         if checked_grid(grid).ndim != self.ndim:
             raise ValueError(
-                f"the geometry is {self.ndim}D but the grid is {grid.ndim}D, with shape {grid.shape}"
+                f"the geometry is {self.ndim}D but the grid is {grid.ndim}D: {grid.shape}"
             )
-        if not self._native().meets(grid._native()):
+        grown = grid.replace(spacing=np.add(grid.spacing, 2 * margin / np.array(grid.shape)))
+        if not self._native().meets(grown._native()):
             extent = ", ".join(
                 f"{axis} from {c - n * step / 2:g} to {c + n * step / 2:g}"
                 for axis, n, step, c in zip(

@@ -16,6 +16,8 @@ def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None =
     if not isinstance(checked_geometry(geometry), Beam):
         raise ValueError("lines have no detector to size a grid by; give the grid's shape")
     assert isinstance(geometry, Beam)
+    if getattr(geometry, "detector_tilt", 0):
+        geometry = geometry.replace(detector_tilt=0.0)
     rows, columns = geometry.rows or 1, geometry.columns
     points, directions = geometry._rays_at(
         np.array([-0.5, (rows - 1) / 2, rows - 0.5]),
@@ -31,8 +33,12 @@ def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None =
 
     width = _tidy(np.median(np.abs(aside[:, 1, 3] - aside[:, 1, 1])))
     height = _tidy(np.median(np.ptp(heights, axis=1)) / rows)
-    if min(width, height) < 0.1 * max(width, height) and not _is_upright(geometry):
-        raise ValueError("the detector's rows do not run along z; give the grid's shape and spacing")
+    if abs(height - width) < 1e-3 * width:
+        height = width = max(height, width)
+    if not _is_upright(geometry):
+        raise ValueError(
+            "the detector's rows do not run along z; give the grid's shape and spacing"
+        )
     near, far = np.median(np.sort(np.abs(aside[:, 1, [0, 4]]), axis=1), axis=0)
     diameter = 2 * far if far > 1.25 * near else max(near + far, columns * width)
 

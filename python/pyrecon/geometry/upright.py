@@ -108,7 +108,9 @@ def _resampled(geometry: Beam, poses: Doubles) -> Upright:
 
     points, directions = geometry._rays_at(marks(rows), marks(columns))
     local = np.einsum(
-        "vrci,vji->jvrc", points if geometry._parallel else directions, np.stack([up, across, ahead], 1)
+        "vrci,vji->jvrc",
+        points if geometry._parallel else directions,
+        np.stack([up, across, ahead], 1),
     )
     seen = local[:2] if geometry._parallel else local[:2] / local[2]
     spans = []

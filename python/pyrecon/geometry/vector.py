@@ -67,7 +67,12 @@ class VectorBeam(Beam):
                     f"{name} has shape {array.shape}, but a {self.ndim}D geometry of "
                     f"{shape[0]} views needs {shape}"
                 )
-        self._set(**{name: np.broadcast_to(arrays[name], shape) if name in arrays else None for name in given})
+        self._set(
+            **{
+                name: np.broadcast_to(arrays[name], shape) if name in arrays else None
+                for name in given
+            }
+        )
         self._check_facing()
 
     def _check_facing(self) -> None:

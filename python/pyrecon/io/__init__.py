@@ -1,0 +1,16 @@
+"""Reading and writing scans and images."""
+
+from pyrecon.io.pictures import write_preview
+from pyrecon.io.projections import read_scan
+from pyrecon.io.scan import Scan, write_scan
+from pyrecon.io.volumes import Volume, read_volume, write_volume
+
+__all__ = [
+    "Scan",
+    "Volume",
+    "read_scan",
+    "read_volume",
+    "write_preview",
+    "write_scan",
+    "write_volume",
+]

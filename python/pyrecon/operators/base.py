@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Bools, Floats, Indices, Shape
+from pyrecon._runtime import chunks
 from pyrecon._value import Value
 
 if TYPE_CHECKING:
@@ -68,6 +69,11 @@ class Operator(Value, ABC):
     def _all_views(self) -> Indices:
         return np.arange(self.range_shape[0], dtype=np.int64)
 
+    def _project(self, x: Floats, views: Indices) -> Floats:
+        y = np.empty((len(views), *self.range_shape[1:]), np.float32)
+        self._project_into(x, views, y)
+        return y
+
     def _checked_domain(self, name: str, x: ArrayLike) -> Floats:
         return _checks.floats(name, _checks.shaped(name, x, self.domain_shape, "operator"))
 
@@ -105,8 +111,8 @@ class Operator(Value, ABC):
         """A copy in ``domain_shape``."""
 
     @abstractmethod
-    def _project(self, x: Floats, views: Indices) -> Floats:
-        """A x, for those views only."""
+    def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
+        """out = A x, for those views only."""
 
     @abstractmethod
     def _add_back(
@@ -133,5 +139,7 @@ class Operator(Value, ABC):
 
 def reciprocal(values: Floats, least: float = 0.0) -> Floats:
     """Turns ``values`` into 1 / values where they are above ``least``, and 0 elsewhere."""
-    values[values <= max(least, float(np.finfo(np.float32).tiny))] = np.inf
+    flat = values.reshape(-1)
+    for part in chunks(flat.size, 1, 1 << 16):
+        flat[part][flat[part] <= max(least, float(np.finfo(np.float32).tiny))] = np.inf
     return np.reciprocal(values, out=values)

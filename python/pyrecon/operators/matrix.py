@@ -91,9 +91,8 @@ class MatrixOperator(Operator):
     def _unpack(self, x: Floats) -> Floats:
         return x.reshape(self.image_shape).copy()
 
-    def _project(self, x: Floats, views: Indices) -> Floats:
-        y: Floats = self._block(views) @ x
-        return y.reshape(len(views), *self.data_shape[1:])
+    def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
+        out[...] = (self._block(views) @ x).reshape(out.shape)
 
     def _add_back(
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None

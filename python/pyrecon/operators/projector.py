@@ -66,10 +66,8 @@ class Projector(Operator):
         self._engine.unpack(x, coefficients)
         return coefficients
 
-    def _project(self, x: Floats, views: Indices) -> Floats:
-        y = np.empty((len(views), *self.range_shape[1:]), np.float32)
-        self._engine.forward(views, x, y)
-        return y
+    def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
+        self._engine.forward(views, x, out)
 
     def _add_back(
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None

@@ -30,7 +30,9 @@ def column_separation(geometry: Beam, grid: Grid, reach: float, strips: bool) ->
     # The grid's corners bound its distance from that line.
     half = np.array(grid.shape) * grid.spacing / 2
     corners = np.zeros((2**grid.ndim, 3))
-    corners[:, -grid.ndim :] = grid.center + half * list(itertools.product((-1, 1), repeat=grid.ndim))
+    corners[:, -grid.ndim :] = grid.center + half * list(
+        itertools.product((-1, 1), repeat=grid.ndim)
+    )
     offsets = corners - frames.source[:, None]
     offsets -= (offsets * up[:, None]).sum(axis=-1, keepdims=True) * up[:, None]
     towards = _unit(offsets.mean(axis=1))

@@ -34,8 +34,8 @@ class Voxels(Value):
 
     @property
     def _reach(self) -> float:
-        """No ray farther than this from a voxel's centre gives it any weight."""
-        return math.hypot(*sorted(self.grid.spacing)[1:]) * 1.001
+        """No ray farther than this from a voxel's centre reads or writes it."""
+        return math.hypot(*sorted(self.grid.spacing)[1:]) * 2.03
 
     @property
     def _unit_weight(self) -> float:

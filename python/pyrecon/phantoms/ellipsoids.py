@@ -77,7 +77,9 @@ class Phantom(Value):
     ellipsoids: tuple[Ellipsoid, ...]
 
     def __init__(self, ellipsoids: Iterable[Ellipsoid]) -> None:
-        parts = tuple(_checks.instance("each part", e, Ellipsoid, "an Ellipsoid") for e in ellipsoids)
+        parts = tuple(
+            _checks.instance("each part", e, Ellipsoid, "an Ellipsoid") for e in ellipsoids
+        )
         if len({len(part.center) for part in parts}) != 1:
             raise ValueError("a phantom needs one ellipsoid or more, all 2D or all 3D")
         self._set(ellipsoids=parts)

@@ -47,6 +47,8 @@ def shepp_logan_2d(*, high_contrast: bool = False) -> Phantom:
 def shepp_logan_3d(*, high_contrast: bool = False) -> Phantom:
     """The 3D head of Carvalho's Table 3.1. Its long axis is z, and most features lie at y = −¼."""
     return Phantom(
-        Ellipsoid((z, y, x), (rz, ry, rx), high if high_contrast else low, (0, math.radians(turn), 0))
+        Ellipsoid(
+            (z, y, x), (rz, ry, rx), high if high_contrast else low, (0, math.radians(turn), 0)
+        )
         for x, y, z, rx, ry, rz, turn, low, high in _HEAD_3D
     )

@@ -1,1 +1,18 @@
-find_axis=find_tilt=None
+"""From what a detector recorded to line integrals and their geometry."""
+
+from pyrecon.preprocessing.axis import find_axis, find_tilt
+from pyrecon.preprocessing.counts import LineIntegrals, line_integrals, open_beam_level
+from pyrecon.preprocessing.defects import find_dead_pixels, remove_rings, repair_dead_pixels
+from pyrecon.preprocessing.tilt import straighten
+
+__all__ = [
+    "LineIntegrals",
+    "find_axis",
+    "find_dead_pixels",
+    "find_tilt",
+    "line_integrals",
+    "open_beam_level",
+    "remove_rings",
+    "repair_dead_pixels",
+    "straighten",
+]

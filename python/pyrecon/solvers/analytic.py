@@ -49,9 +49,9 @@ def fbp(
         progress: Show a progress bar.
     """
     values = checked_geometry(geometry)._checked_data(data)
-    geometry._check_grid(grid)
     scan = upright(geometry)
     angles, radii, heights = scan.poses.T
+    geometry._check_grid(grid, margin=max(scan.steps) * radii.max())
     if np.ptp(heights) > 0.1 * scan.rows * scan.steps[0] * radii.mean():
         raise ValueError("the source moves along z; use an iterative solver for a helical scan")
     parallel = scan.detector == "parallel"
@@ -77,7 +77,9 @@ def fbp(
             parts = chunks(len(views), views.shape[1] * ramp.length, _FILTER_CHUNK)
             in_threads(partial(filter_part, views, shares[batch], filtered), parts)
             poses = scan.poses[batch]
-            _core.filtered_back(scan.detector, poses, filtered, center, scale, grid._native(), image)
+            _core.filtered_back(
+                scan.detector, poses, filtered, center, scale, grid._native(), image
+            )
             advance(len(views))
     return Result(image)
 
@@ -91,6 +93,6 @@ def _at_slices(views: Floats, scan: Upright, grid: Grid) -> Floats:
     rows = np.clip(rows, 0, scan.rows - 1)
     below = rows.astype(np.int64)
     upper = ((rows - below) * seen).astype(np.float32)[:, None]
-    blended: Floats = views[:, below] * (seen[:, None] - upper)
+    blended: Floats = views[:, below] * (seen[:, None] - upper).astype(np.float32)
     blended += views[:, np.minimum(below + 1, scan.rows - 1)] * upper
     return blended

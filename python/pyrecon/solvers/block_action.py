@@ -1,9 +1,10 @@
 """Solvers that correct the image by a block of views at a time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pyrecon._checks import Floats, Indices
 from pyrecon._core import dot
@@ -17,7 +18,7 @@ _GRAZING = 1e-6
 _BLOCKS_WITHOUT_VIEWS = 32
 
 
-def _take(array: Floats, views: Indices) -> Floats:
+def _take(array: NDArray[Any], views: Indices) -> NDArray[Any]:
     """Without a copy, where the views are consecutive."""
     if len(views) == 1 or (np.diff(views) == 1).all():
         return array[views[0] : views[-1] + 1]
@@ -30,20 +31,23 @@ def _iterate_blocks(
     blocks: list[Indices],
     relaxations: list[float],
     row_scales: Floats | None,
-    divisor: Callable[[Indices], Floats],
+    divisor: Callable[[Indices, Floats], Floats],
     cache_bytes: float,
 ) -> None:
-    """For each block, x += relaxation · Aᵀ(row_scales · residual) / Aᵀ divisor(views)."""
+    """For each block, x += relaxation · Aᵀ(row_scales · residual) / Aᵀ divisor(views, out)."""
     A = run.operator
     gains: dict[int, Floats] = {}
     cached = int(cache_bytes // run.x.nbytes) if run.iterations > 1 else 0
     if len(blocks) == 1:
         cached = 1  # working it out along the way would take more memory than this
 
+    # One buffer for all blocks: large ones that come and go would fragment the heap.
+    buffer = np.empty((max(map(len, blocks)), *A.range_shape[1:]), np.float32)
+
     def gain_of(block: int) -> Floats:
         if block not in gains:
-            sums = A._zeros()
-            A._add_back(sums, divisor(blocks[block]), blocks[block], Update(gain=run.region))
+            sums, views = A._zeros(), blocks[block]
+            A._add_back(sums, divisor(views, buffer[: len(views)]), views, Update(gain=run.region))
             gains[block] = reciprocal(sums)
         return gains[block]
 
@@ -51,15 +55,17 @@ def _iterate_blocks(
         squares = 0.0
         for block, views in enumerate(blocks):
             gain = gain_of(block) if block < cached else run.region
-            residual = A._project(run.x, views)
+            residual = buffer[: len(views)]
+            A._project_into(run.x, views, residual)
             np.subtract(_take(run.data, views), residual, out=residual)
             if run.mask is not None:
-                residual *= run.mask[views]
+                residual *= _take(run.mask, views)
             squares += dot(residual, residual)
             if row_scales is not None:
                 residual *= _take(row_scales, views)
             update = Update(relaxations[iteration], gain, run.nonnegative)
-            A._add_back(run.x, residual, views, update, None if block < cached else divisor(views))
+            weights = None if block < cached else divisor(views, np.empty_like(residual))
+            A._add_back(run.x, residual, views, update, weights)
             advance(len(views))
         return squares
 
@@ -71,8 +77,9 @@ def _iterate_sart(run: Run, title: str, blocks: list[Indices], relaxation: Relax
     sums = run.row_sums()
     scales = reciprocal(sums, _GRAZING * float(sums.max()))
 
-    def used(views: Indices) -> Floats:
-        return (_take(scales, views) > 0).astype(np.float32)
+    def used(views: Indices, out: Floats) -> Floats:
+        np.sign(_take(scales, views), out=out)
+        return out
 
     _iterate_blocks(run, title, blocks, relaxations, scales, used, run.data.nbytes / 2)
 

@@ -48,16 +48,18 @@ class _Search:
     def __init__(self, run: Run, from_zero: bool) -> None:
         self.run = run
         self.views = run.operator._all_views()
-        self.residual = run.data.copy() if from_zero else self._residual_of(run.x)
+        self.spare = np.empty_like(run.data)
+        self.residual = (run.data if from_zero else self._residual_of(run.x)).copy()
         self.squares = dot(self.residual, self.residual)
         self.direction = run.operator._zeros()
+        self.scratch = run.operator._zeros()
         self.last_norm = 0.0
 
     def _project(self, x: Floats) -> Floats:
-        y = self.run.operator._project(x, self.views)
+        self.run.operator._project_into(x, self.views, self.spare)
         if self.run.mask is not None:
-            y *= self.run.mask
-        return y
+            self.spare *= self.run.mask
+        return self.spare
 
     def _residual_of(self, x: Floats) -> Floats:
         y = self._project(x)
@@ -71,7 +73,8 @@ class _Search:
     def _turn(self) -> float:
         """Sets the next direction, and returns the slope along it."""
         run = self.run
-        descent = run.operator._zeros()
+        descent = self.scratch
+        descent.fill(0)
         run.operator._add_back(descent, self.residual, self.views, Update(gain=run.region))
         self._keep_feasible(descent)
         norm = dot(descent, descent)
@@ -82,19 +85,19 @@ class _Search:
         slope = dot(descent, self.direction)
         # Clipping, or rounding near the solution, has spoilt the old directions: begin afresh.
         if abs(slope - norm) > 0.2 * norm:
-            self.direction = descent
+            self.direction[...] = descent
             return norm
         return slope
 
     def _clipped_step(self, length: float) -> None:
-        x = self.run.x
-        trial = self.run.operator._zeros()
+        x, trial = self.run.x, self.scratch
         for _ in range(_HALVINGS):
             np.multiply(self.direction, np.float32(length), out=trial)
             trial += x
             residual = self._residual_of(np.maximum(trial, 0, out=trial))
             if dot(residual, residual) <= self.squares:
-                self.run.x, self.residual = trial, residual
+                self.run.x, self.scratch = trial, x
+                self.residual, self.spare = residual, self.residual
                 return
             length /= 2
         self.last_norm = 0.0
@@ -104,7 +107,6 @@ class _Search:
         change = self._project(self.direction)
         curvature = dot(change, change)
         if curvature > 0 and self.run.nonnegative:
-            del change
             self._clipped_step(slope / curvature)
         elif curvature > 0:
             _add(self.run.x, slope / curvature, self.direction)

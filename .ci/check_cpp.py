@@ -1,0 +1,33 @@
+"""Runs clang-tidy on every C++ source, given the build's compile_commands.json."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+
+def check(entry: dict[str, str]) -> bool:
+    compiler, *words = shlex.split(entry["command"])
+    flags = [word for word in words[: words.index("-o")] if word != "-Werror"]
+    # The clang-tidy wheel has no omp.h: take the compiler's, after all of Clang's own headers.
+    headers = subprocess.check_output([compiler, "-print-file-name=include"], text=True).strip()
+    done = subprocess.run(
+        ["clang-tidy", "--quiet", entry["file"], "--", *flags, "-idirafter", headers],
+        capture_output=True,
+        text=True,
+    )
+    print(done.stdout + done.stderr if done.returncode else "", end="")
+    return done.returncode == 0
+
+
+if __name__ == "__main__":
+    entries = json.loads(Path(sys.argv[1]).read_text())
+    # A kernel is compiled for each SIMD level; one level is enough here.
+    ranked = sorted(entries, key=lambda entry: "PYRECON_LEVEL=avx2" in entry["command"])
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        passed = list(pool.map(check, {entry["file"]: entry for entry in ranked}.values()))
+    print(f"clang-tidy: {sum(passed)} of {len(passed)} files are clean")
+    sys.exit(not all(passed))

@@ -1,0 +1,5 @@
+"""python -m pyrecon"""
+
+from pyrecon.cli import main
+
+main()

@@ -1,0 +1,49 @@
+"""The ``pyrecon`` command."""
+
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from pyrecon.cli.demo import demo
+from pyrecon.cli.info import info
+from pyrecon.cli.reconstruct import reconstruct
+from pyrecon.cli.simulate import simulate
+
+__all__ = ["main"]
+
+
+class _Commands(click.Group):
+    """Ends bad input with one message and status 2."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", UserWarning)
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (ValueError, TypeError, OSError) as error:
+            message, status = f"Error: {error}", 2
+        except MemoryError as error:
+            message, status = f"Error: there is not enough memory. {error}", 2
+        except KeyboardInterrupt:
+            message, status = "Interrupted.", 130
+        click.echo(message, err=True)
+        sys.exit(status)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pyrecon-tomography", prog_name="pyrecon")
+def main() -> None:
+    """Fast tomographic reconstruction on ordinary CPUs. Angles are in degrees, lengths in mm."""
+
+
+for _command in (demo, info, reconstruct, simulate):
+    main.add_command(_command)

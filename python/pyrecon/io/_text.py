@@ -1,0 +1,63 @@
+"""Files that people type, or save from a spreadsheet."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def read_text(path: Path) -> str:
+    """Decoded by its byte-order mark, with plain line ends, spaces and minus signs."""
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:64]:
+        encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        # A legacy code page. Numbers and keys are ASCII in all of them.
+        text = raw.decode("cp1252", errors="replace")
+    plain = (" " if unicodedata.category(c) == "Zs" else c for c in text.rstrip("\x1a"))
+    return "\n".join("".join(plain).replace("\u2212", "-").splitlines())
+
+
+def read_numbers(path: Path) -> tuple[list[float], str]:
+    """A list of numbers, one on each line or all on one, and the title lines above them."""
+    rows: list[tuple[int, list[str]]] = []
+    title: list[str] = []
+    lines = [line.split("#")[0].strip(" \t,;") for line in read_text(path).splitlines()]
+    filled = [line for line in lines if re.match(r"[\"'\s]*[+-]?[.,]?\d", line)]
+    # Commas part the numbers only where they cannot be decimal commas.
+    decimal = not any("." in line or ", " in line for line in filled) and (
+        len(filled) > 1 or any(re.search(r"[;\s]", line) for line in filled)
+    )
+    for number, line in enumerate(lines, 1):
+        cells = re.split(r"[;\s]+" if decimal else r"[,;\s]+", re.sub("[\"'°]", " ", line).strip())
+        cells = [cell.replace(",", ".") for cell in cells if cell]
+        wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        if cells and not wrong:
+            rows.append((number, cells))
+        elif wrong and (rows or (len(cells) == 1 and line in filled)):
+            raise ValueError(f"{path}, line {number}: {wrong[0]!r} is not a number")
+        else:
+            title.append(line)
+    if not rows:
+        raise ValueError(f"{path} holds no numbers")
+    for number, cells in rows:
+        if len(cells) > 1 and len(rows) > 1:
+            raise ValueError(
+                f"{path}, line {number} holds {len(cells)} values; write one number on each line"
+            )
+    if decimal and re.search(r"\w[,;\t] ?\w", title[-1] if title else "") and "," in filled[0]:
+        raise ValueError(
+            f"{path}: {filled[0]!r} may be two columns or one number with a decimal comma; "
+            "write one number on each line, under a single heading"
+        )
+    return [float(cell) for _, cells in rows for cell in cells], " ".join(title)

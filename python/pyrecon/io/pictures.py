@@ -1,0 +1,33 @@
+"""PNG files."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from pyrecon import plotting
+from pyrecon.geometry.grid import Grid
+from pyrecon.io._files import PathLike, replacing, writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".png",)
+
+
+def write_figure(path: PathLike, figure: "Figure") -> None:
+    with replacing(writable(path, SUFFIXES)) as partial, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script
+        figure.savefig(partial)
+
+
+def write_preview(
+    path: PathLike,
+    image: ArrayLike,
+    grid: Grid | None = None,
+    *,
+    window: tuple[float, float] | None = None,
+    title: str = "",
+) -> None:
+    """Writes `pyrecon.plotting.slices` of an image as a PNG, whole or not at all."""
+    write_figure(path, plotting.slices(image, grid, window=window, title=title))

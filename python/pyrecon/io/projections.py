@@ -1,0 +1,178 @@
+"""Reading a scan from any of the formats: to line integrals, and a geometry that fits them."""
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrecon import _checks, preprocessing
+from pyrecon._checks import Floats
+from pyrecon.geometry.orbit import Orbit
+from pyrecon.io import tiff
+from pyrecon.io._files import PathLike, existing, reading, suffix_of
+from pyrecon.io.exchange import read_exchange
+from pyrecon.io.matlab import read_matlab
+from pyrecon.io.orbits import orbit_of, settings_of, spelled
+from pyrecon.io.recording import Recording, from_variables
+from pyrecon.io.scan import Scan, read_own
+from pyrecon.io.settings import AUTO, DATA, Settings, gathered_settings, overridden
+from pyrecon.preprocessing.counts import averaged, checked_views
+
+HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs")
+
+
+def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) -> Scan:
+    """Reads projections, turns counts into line integrals, and builds the geometry.
+
+    It reads pyrecon's own HDF5, Data Exchange HDF5, a TIFF stack or folder, .npy, .npz and .mat.
+    Where nothing states the rotation axis, it is found from the data. ``.notes`` tells what was
+    done.
+
+    Args:
+        path: The file or folder.
+        settings: A TOML file with what the data's file does not say; see docs/formats.md.
+        changes: The same settings as keywords, such as ``arc_deg=360``. They come before the TOML
+            file, and that comes before the data's own file.
+    """
+    file = existing(path)
+    given = gathered_settings(settings, changes)
+    own = read_own(file) if suffix_of(file) in HDF5_SUFFIXES else None
+    if own is not None:
+        return _changed(own, given) if given else own
+
+    recording = read_recording(file, given.get("variable"))
+    stated = overridden(recording.settings, given)
+    notes = recording.notes
+    _put_axes_in_order(file, recording, stated.get("axes"))
+    geometry = orbit_of(stated, recording.data.shape)
+    if "angles_deg" not in stated:
+        for doubt in recording.doubts:
+            warnings.warn(doubt, stacklevel=2)
+    if "pixel_size" not in stated:
+        notes.append("no pixel size is stated, so lengths are in pixels")
+    data = _line_integrals(file, recording, stated)
+    return Scan(data, _aligned(geometry, data, stated, notes), None, tuple(notes))
+
+
+def _changed(scan: Scan, given: Settings) -> Scan:
+    if wrong := given.keys() & DATA.keys() - {"line_integrals"}:
+        raise ValueError(f"pyrecon's own scans hold line integrals, and take no {min(wrong)}")
+    if not isinstance(scan.geometry, Orbit):
+        raise ValueError(f"settings cannot change a {type(scan.geometry).__name__}")
+    stated = overridden(settings_of(scan.geometry), given)
+    notes: list[str] = []
+    geometry = _aligned(orbit_of(stated, scan.data.shape), scan.data, stated, notes)
+    return replace(scan, geometry=geometry, notes=tuple(notes))
+
+
+def read_recording(path: Path, variable: str | None = None) -> Recording:
+    suffix = suffix_of(path)
+    if path.is_dir():
+        return tiff.read_folder(path)
+    if suffix in HDF5_SUFFIXES:
+        return read_exchange(path, variable)
+    if suffix in tiff.SUFFIXES:
+        return Recording(tiff.read_tiff(path))
+    if suffix == ".mat":
+        return read_matlab(path, variable)
+    if suffix in (".npy", ".npz"):
+        with reading(path, "a NumPy file"), path.open("rb") as file:
+            loaded = np.load(file, allow_pickle=False)
+            variables = {"data": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+        return from_variables(path, variables, variable)
+    raise ValueError(
+        f"{path} is not a scan that pyrecon reads: those are .h5, .tif, a folder of TIFFs, "
+        ".npy, .npz and .mat"
+    )
+
+
+def _put_axes_in_order(path: Path, recording: Recording, axes: str | None) -> None:
+    data = checked_views(f"the scan in {path}", recording.data)
+    if axes is None:
+        return
+    names = [name.removesuffix("s") for name in re.findall("[a-z]+", axes.lower())]
+    wanted = ["view", "row", "column"] if data.ndim == 3 else ["view", "column"]
+    if sorted(names) != sorted(wanted):
+        raise ValueError(f"axes must name {', '.join(wanted)} in the file's order, got {axes!r}")
+
+    def ordered(array: NDArray[Any]) -> NDArray[Any]:
+        own = names if array.ndim == len(names) else [name for name in names if name != "view"]
+        order = [own.index(name) for name in wanted if name in own]
+        return array.transpose(order) if len(order) == array.ndim else array
+
+    recording.data = ordered(data)
+    recording.flats = None if recording.flats is None else ordered(recording.flats)
+    recording.darks = None if recording.darks is None else ordered(recording.darks)
+
+
+def _pictures(path: Path) -> NDArray[Any]:
+    return tiff.read_pictures(path) if path.is_dir() else read_recording(path).data
+
+
+def _line_integrals(path: Path, recording: Recording, stated: Settings) -> Floats:
+    values = _checks.floats(f"the scan in {path}", recording.data)
+    if np.ptp(values) == 0:
+        raise ValueError(f"the scan in {path} is empty: all its values are {values.flat[0]:g}")
+    if stated.get("line_integrals"):
+        return values
+    flats = _pictures(stated["flats"]) if "flats" in stated else recording.flats
+    darks = _pictures(stated["darks"]) if "darks" in stated else recording.darks
+    open_beam = stated.get("open_beam")
+    if open_beam is not None:
+        flats = None
+    elif flats is None:
+        # An object darkens the middle of a picture of counts, and brightens it in line integrals.
+        profile = values.reshape(-1, values.shape[-1]).mean(axis=0)
+        shadow = profile.min() >= 0 and min(profile[0], profile[-1]) > np.mean(profile) * 1.02
+        whole = recording.data.dtype.kind in "iu"
+        if not (shadow or whole) and darks is None:
+            recording.notes.append("the values are taken as line integrals")
+            return values
+        if not (shadow and whole):
+            raise ValueError(
+                f"the scan in {path} may hold counts or line integrals; set {spelled('flats')} or "
+                f"{spelled('open_beam')} for counts, or else {spelled('line_integrals')}"
+            )
+        open_beam = AUTO
+    if open_beam == AUTO:
+        open_beam = preprocessing.open_beam_level(values)
+        recording.notes.append(
+            f"the open beam, from the detector's sides, is {open_beam.min():.6g} to "
+            f"{open_beam.max():.6g}"
+        )
+    data, clipped = preprocessing.line_integrals(values, flats, darks, open_beam=open_beam)
+    recording.notes.append(f"took the logarithm; {clipped:,} of {data.size:,} values were clipped")
+    if clipped >= len(data):
+        # Pixels that measured nothing: blind in the flats, or dark in every view.
+        dark = averaged("darks", 0 if darks is None else darks, data.shape[1:])
+        dead = values.max(axis=0) <= dark
+        if flats is not None:
+            dead |= averaged("flats", flats, data.shape[1:]) <= dark
+        if 0 < np.mean(dead) < 0.1:
+            data = preprocessing.repair_dead_pixels(data, dead)
+            recording.notes.append(f"filled in {np.count_nonzero(dead):,} dead pixels")
+    return data
+
+
+def _aligned(geometry: Orbit, data: Floats, stated: Settings, notes: list[str]) -> Orbit:
+    axis = stated.get("axis_column")
+    if stated.get("detector_tilt_deg") == AUTO:
+        column, tilt = preprocessing.find_tilt(geometry, data)
+        notes.append(f"found a detector tilt of {np.rad2deg(tilt):.2f}°")
+        geometry = geometry.replace(detector_tilt=tilt)
+    elif axis == AUTO:
+        column = preprocessing.find_axis(geometry, data)
+    elif axis is None:
+        try:
+            column = preprocessing.find_axis(geometry, data)
+        except ValueError as error:
+            notes.append(f"the axis is taken at the middle column: {error}")
+            return geometry
+    if axis not in (AUTO, None):
+        return geometry
+    notes.append(f"found the rotation axis at column {column:.2f}")
+    return geometry.replace(axis_column=column)

@@ -1,0 +1,95 @@
+"""A scan in memory, and pyrecon's own file format for it. docs/formats.md has the layout."""
+
+import inspect
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import geometry as geometries
+from pyrecon._checks import Floats
+from pyrecon._value import Value
+from pyrecon.geometry.base import Geometry, checked_geometry
+from pyrecon.geometry.grid import Grid, checked_grid
+from pyrecon.io._files import PathLike, reading, replacing, writable
+from pyrecon.io.exchange import text_of
+
+FORMAT = "pyrecon-scan"
+VERSION = 1
+SUFFIXES = (".h5", ".hdf5")
+_TYPES = ("ParallelBeam", "FanBeam", "ConeBeam", "VectorBeam", "Lines", "Grid")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """Projections with their geometry.
+
+    Attributes:
+        data: Line integrals.
+        geometry: The scanner.
+        grid: The grid that the file suggests, if it does.
+        notes: What was done or assumed in reading it, in words.
+    """
+
+    data: Floats
+    geometry: Geometry
+    grid: Grid | None = None
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Scan: {type(self.geometry).__name__}, data {self.data.shape}>"
+
+
+def write_scan(
+    path: PathLike, geometry: Geometry, data: ArrayLike, *, grid: Grid | None = None
+) -> None:
+    """Writes line integrals and their geometry to an HDF5 file, with a grid to suggest."""
+    import h5py
+
+    target = writable(path, SUFFIXES)
+    values = checked_geometry(geometry)._checked_data(data)
+    with replacing(target) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update(format=FORMAT, version=VERSION)
+        file.create_dataset("data", data=values, fletcher32=True)
+        _store(file.create_group("geometry"), geometry)
+        if grid is not None:
+            _store(file.create_group("grid"), checked_grid(grid))
+
+
+def _store(group: Any, value: Value) -> None:
+    name = type(value).__name__
+    if name not in _TYPES:
+        raise TypeError(f"a scan file cannot hold a {name}")
+    group.attrs["type"] = name
+    for key, argument in value._arguments().items():
+        if argument is not None:
+            group[key] = argument
+
+
+def _restore(group: Any) -> Any:
+    name = text_of(group.attrs["type"])
+    if name not in _TYPES:
+        raise ValueError(f"its geometry, {name}, needs a newer pyrecon")
+    kind = getattr(geometries, name)
+    if unknown := group.keys() - inspect.signature(kind).parameters.keys():
+        raise ValueError(f"its {name} has {min(unknown)}, which needs a newer pyrecon")
+    return kind(**{key: np.asarray(item)[()] for key, item in group.items()})
+
+
+def read_own(path: Path) -> Scan | None:
+    """None if it is an HDF5 file of another kind."""
+    import h5py
+
+    with reading(path, "HDF5"), h5py.File(path, "r") as file:
+        if text_of(file.attrs.get("format", "")) != FORMAT:
+            return None
+        if (version := int(file.attrs["version"])) > VERSION:
+            raise ValueError(
+                f"it has format version {version}, and this pyrecon reads up to {VERSION}; "
+                "install a newer one"
+            )
+        geometry = _restore(file["geometry"])
+        grid = _restore(file["grid"]) if "grid" in file else None
+        return Scan(geometry._checked_data(file["data"][()]), geometry, grid)

@@ -1,0 +1,5 @@
+"""Matplotlib figures. They need no display, and leave pyplot's state alone."""
+
+from pyrecon.plotting.slices import slices
+
+__all__ = ["slices"]

@@ -1,0 +1,56 @@
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+
+import pyrecon as pr
+
+GRID = pr.Grid((3, 4, 5), (2.5, 0.25, 0.5), (10, -3, 1))
+IMAGE = np.arange(60, dtype=np.float32).reshape(GRID.shape)
+
+
+def test_nifti_puts_each_voxel_where_the_grid_has_it(tmp_path):
+    pr.io.write_volume(tmp_path / "a.nii.gz", IMAGE, GRID)
+    image = nibabel.load(tmp_path / "a.nii.gz")
+    z, y, x = GRID.coordinates()
+    assert image.get_fdata()[4, 1, 2] == IMAGE[2, 1, 4]
+    np.testing.assert_allclose(image.affine @ (4, 1, 2, 1), (x[4], y[1], z[2], 1))
+    volume = pr.io.read_volume(tmp_path / "a.nii.gz")
+    np.testing.assert_allclose(volume.affine @ (2, 1, 4, 1), (z[2], y[1], x[4], 1))
+
+
+def test_tiff_states_its_spacing_as_imagej_does(tmp_path):
+    pr.io.write_volume(tmp_path / "a.tif", IMAGE, GRID)
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert (file.imagej_metadata["spacing"], file.pages[0].resolution) == (2.5, (2, 4))
+
+
+@pytest.mark.parametrize("suffix", [".nii", ".nii.gz", ".TIF", ".npy"])
+@pytest.mark.parametrize("image", [IMAGE, IMAGE[0]])
+def test_images_come_back(tmp_path, suffix, image):
+    spacing = GRID.spacing[-image.ndim :]
+    pr.io.write_volume(tmp_path / f"a{suffix}", image, spacing=spacing)
+    volume = pr.io.read_volume(tmp_path / f"a{suffix}")
+    np.testing.assert_array_equal(volume.array, image)
+    assert volume.spacing == (spacing if suffix != ".npy" else (1,) * image.ndim)
+    assert [path.name for path in tmp_path.iterdir()] == [f"a{suffix}"]
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def fail(path, array):
+        path.write_bytes(b"half")
+        raise OSError("the disk is full")
+
+    pr.io.write_volume(tmp_path / "a.npy", IMAGE)
+    monkeypatch.setattr(np, "save", fail)
+    with pytest.raises(OSError, match="full"):
+        pr.io.write_volume(tmp_path / "a.npy", 2 * IMAGE)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]
+    np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), IMAGE)
+
+
+def test_a_preview_keeps_its_title_as_text(tmp_path):
+    title = r"$\nonsense{$ 歯"
+    pr.io.write_preview(tmp_path / "a.png", IMAGE, GRID, title=title)
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert pr.plotting.slices(IMAGE, title=title).get_suptitle() == title
