@@ -25,7 +25,7 @@ void guard_against_fork() {
       pthread_atfork(nullptr, nullptr, [] { pool_lost = true; });
 }
 
-struct Stopped {};
+struct Stopped : std::exception {};
 
 struct Loop {
   std::thread::id owner = std::this_thread::get_id();

@@ -96,7 +96,7 @@ class Cursor {
         lanes_(nearest(iota() * static_cast<float>(at.step * kOne))) {}
 
   [[nodiscard]] Floats fraction() const {
-    return to_floats((phase_ + lanes_) & kMask) * (1.0F / kOne);
+    return to_floats((phase_ + lanes_) & kMask) * splat(1.0 / kOne);
   }
   [[nodiscard]] Floats floor() const {
     return to_floats(splat_int(position_ >> kBits) + ((phase_ + lanes_) >> kBits));

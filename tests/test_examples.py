@@ -1,0 +1,34 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import pyrecon as pr
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readme():
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1], {})
+    assert pr.io.read_volume("head.nii.gz").array[32, 40, 32] == pytest.approx(1.02, abs=0.02)
+
+
+def test_few_views():
+    errors = runpy.run_path(str(ROOT / "examples" / "few_views.py"))["errors"]
+    assert errors["SART"] < errors["FBP"] / 2
+
+
+def test_measured_scan(public_data, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", str(public_data / "ct-tooth" / "tooth.h5")])
+    residuals = runpy.run_path(str(ROOT / "examples" / "measured_scan.py"))[
+        "refined"
+    ].history.residual
+    assert residuals[-1] < residuals[0]
+    assert Path("image.png").exists()
