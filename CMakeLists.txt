@@ -25,12 +25,15 @@ target_compile_options(settings INTERFACE -Wall -Wextra -ffp-contract=off -fno-m
 # Compiled once for each instruction set, in a namespace of that name.
 set(kernel_sources
     cpp/core/kernels.cpp
+    cpp/projection/blob_engine.cpp
+    cpp/projection/blob_sampling.cpp
     cpp/projection/packing.cpp
     cpp/projection/planar_engine.cpp
     cpp/projection/ray_engine.cpp
     cpp/projection/sheet_engine.cpp
     cpp/projection/tiles.cpp
-    cpp/solvers/filtered_back.cpp)
+    cpp/solvers/filtered_back.cpp
+    cpp/solvers/helical_back.cpp)
 
 set(levels baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
@@ -46,11 +49,14 @@ foreach(level IN LISTS levels)
   add_library(kernels_${level} STATIC ${kernel_sources})
   target_compile_definitions(kernels_${level} PRIVATE PYRECON_LEVEL=${level})
   target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
+  # GCC would put interleaved chains of operations back one after another.
+  target_compile_options(kernels_${level} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
   target_link_libraries(kernels_${level} PRIVATE settings)
   list(APPEND kernel_libraries kernels_${level})
 endforeach()
 
 pybind11_add_module(_core NO_EXTRAS
+    cpp/bindings/blobs.cpp
     cpp/bindings/core.cpp
     cpp/bindings/projection.cpp
     cpp/bindings/solvers.cpp

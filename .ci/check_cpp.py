@@ -8,10 +8,12 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+GCC_ONLY = ("-Werror", "-fno-tree-ter")
+
 
 def check(entry: dict[str, str]) -> bool:
     compiler, *words = shlex.split(entry["command"])
-    flags = [word for word in words[: words.index("-o")] if word != "-Werror"]
+    flags = [word for word in words[: words.index("-o")] if word not in GCC_ONLY]
     # The clang-tidy wheel has no omp.h: take the compiler's, after all of Clang's own headers.
     headers = subprocess.check_output([compiler, "-print-file-name=include"], text=True).strip()
     done = subprocess.run(

@@ -45,5 +45,6 @@ void bind_core(py::module_& module) {
 PYBIND11_MODULE(_core, module) {
   pyrecon::bindings::bind_core(module);
   pyrecon::bindings::bind_projection(module);
+  pyrecon::bindings::bind_blobs(module);
   pyrecon::bindings::bind_solvers(module);
 }

@@ -1,6 +1,4 @@
-#include <optional>
-
-#include "bindings/bindings.hpp"
+#include "bindings/engine.hpp"
 #include "core/dispatch.hpp"
 #include "projection/ellipsoids.hpp"
 
@@ -8,36 +6,6 @@ namespace pyrecon::bindings {
 namespace {
 
 using Shape = std::array<Index, 3>;
-using Gain = std::optional<Input<float>>;
-
-// A beam with the arrays that it points into.
-struct HeldBeam {
-  Beam beam;
-  Input<double> first;
-  Input<double> second;
-};
-
-struct HeldEngine {
-  HeldBeam held;
-  std::unique_ptr<Engine> engine;
-
-  [[nodiscard]] Index packed() const { return engine->layout().size(); }
-  [[nodiscard]] Index unpacked() const {
-    const Layout& l = engine->layout();
-    return l.layers * l.nz * l.ny * l.nx;
-  }
-  [[nodiscard]] Index bins(Span<Index> views) const { return views.size * held.beam.bins(); }
-  [[nodiscard]] Span<Index> checked(const Input<Index>& views) const {
-    require(std::all_of(views.data(), views.data() + views.size(),
-                        [&](Index view) { return view >= 0 && view < held.beam.views; }),
-            "no such view");
-    return {views.data(), views.size()};
-  }
-  [[nodiscard]] Update update(float relaxation, const Gain& gain, bool nonnegative) const {
-    return {relaxation, gain ? read(*gain, packed()) : nullptr, nonnegative};
-  }
-};
-
 Grid make_grid(const Shape& shape, const Vec3& spacing, const Vec3& origin, bool flat) {
   require(shape[0] > 0 && shape[1] > 0 && shape[2] > 0 && (!flat || shape[0] == 1), "bad grid");
   return {shape, spacing, origin, flat};

@@ -26,6 +26,29 @@ void filtered_back(const std::string& name, const Input<double>& table, const In
   kernels().filtered_back(views, grid, out);
 }
 
+void helical_back(const std::vector<std::tuple<double, double, Input<float>>>& directions,
+                  const Input<double>& table, const Input<float>& weights, double pitch,
+                  double axis_column, double column_scale, const Grid& grid, Output image) {
+  const Span<ObliqueColumn> columns = records<ObliqueColumn>(table);
+  require(weights.ndim() == 2 && weights.size() > 0 && weights.shape(1) == columns.size,
+          "bad views");
+  std::vector<HalfTurns> turns;
+  for (const auto& [angle, height, data] : directions) {
+    const Index count = data.size() / weights.size();
+    turns.push_back({angle, height, count, read(data, count * weights.size())});
+  }
+  const ObliqueViews views{{turns.data(), static_cast<Index>(turns.size())},
+                           columns,
+                           weights.shape(0),
+                           weights.data(),
+                           pitch,
+                           axis_column,
+                           column_scale};
+  float* const out = write(image, grid.shape[kZ] * grid.shape[kY] * grid.shape[kX]);
+  const py::gil_scoped_release released;
+  kernels().helical_back(views, grid, out);
+}
+
 void rectify_views(const Input<float>& data, const Input<double>& matrices, double arc,
                    const Pair& center, Output upright) {
   require(data.ndim() == 3 && data.size() > 0 && upright.ndim() == 3, "bad views");
@@ -59,6 +82,7 @@ double kaczmarz_rows(const Input<Index>& starts, const Input<Index>& columns,
 
 void bind_solvers(py::module_& module) {
   module.def("filtered_back", filtered_back);
+  module.def("helical_back", helical_back);
   module.def("rectify", rectify_views);
   module.def("sparse_kaczmarz", kaczmarz_rows);
 }

@@ -5,8 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "projection/engine.hpp"
+#include "projection/blob_basis.hpp"
 #include "solvers/filtered_back.hpp"
+#include "solvers/helical_back.hpp"
 
 namespace pyrecon {
 
@@ -14,6 +15,10 @@ namespace pyrecon {
 struct Kernels {
   const char* name;
   std::unique_ptr<Engine> (*voxel_engine)(const Beam&, const Grid&, Model, bool general);
+  std::unique_ptr<Engine> (*blob_engine)(const Beam&, const BlobBasis&, bool general);
+  std::unique_ptr<Engine> (*sampling_engine)(const BlobBasis&, const Grid&, Index samples);
+  void (*sample_blobs)(const BlobBasis&, const float* x, Span<Vec3>, bool gradient, float* out);
+  void (*helical_back)(const ObliqueViews&, const Grid&, float* image);
   void (*filtered_back)(const FilteredViews&, const Grid&, float* image);
   Index (*count_nonfinite)(Span<float>);
   double (*dot)(Span<float>, const float*);

@@ -14,6 +14,7 @@
 namespace pyrecon::PYRECON_LEVEL {
 
 void filtered_back(const FilteredViews& views, const Grid& grid, float* image);
+void helical_back(const ObliqueViews& views, const Grid& grid, float* image);
 
 namespace {
 
@@ -60,7 +61,14 @@ double dot(Span<float> a, const float* b) {
 
 }  // namespace
 
-extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL), voxel_engine, filtered_back,
-                              count_nonfinite, dot};
+extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL),
+                              voxel_engine,
+                              blob_engine,
+                              sampling_engine,
+                              sample_blobs,
+                              helical_back,
+                              filtered_back,
+                              count_nonfinite,
+                              dot};
 
 }  // namespace pyrecon::PYRECON_LEVEL

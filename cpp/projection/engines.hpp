@@ -3,12 +3,19 @@
 
 #include <memory>
 
-#include "projection/engine.hpp"
+#include "projection/blob_basis.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 
 std::unique_ptr<Engine> planar_engine(const Beam& beam, const Grid& grid, Model model);
 std::unique_ptr<Engine> sheet_engine(const Beam& beam, const Grid& grid, Model model);
 std::unique_ptr<Engine> ray_engine(const Beam& beam, const Grid& grid, Model model);
+std::unique_ptr<Engine> blob_engine(const Beam& beam, const BlobBasis& blobs, bool general);
+
+// Takes blobs to the means of `samples` points along each axis of each voxel.
+std::unique_ptr<Engine> sampling_engine(const BlobBasis& blobs, const Grid& grid, Index samples);
+// One value for each point, or the three components of the gradient.
+void sample_blobs(const BlobBasis& blobs, const float* x, Span<Vec3> points, bool gradient,
+                  float* out);
 
 }  // namespace pyrecon::PYRECON_LEVEL

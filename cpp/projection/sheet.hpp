@@ -52,4 +52,16 @@ struct Sheet {
   }
 };
 
+// Whether no ray climbs by more than a cell in a step; a steeper one has z as its major axis.
+inline bool all_shallow(const Beam& beam, const Grid& grid) {
+  for (Index view = 0; view < beam.views; ++view) {
+    for (Index column = 0; column < beam.columns; ++column) {
+      for (const Index row : {Index{0}, beam.rows - 1}) {
+        if (major_axis(beam.ray(view, row, column), grid, kZ) == kZ) return false;
+      }
+    }
+  }
+  return true;
+}
+
 }  // namespace pyrecon::PYRECON_LEVEL

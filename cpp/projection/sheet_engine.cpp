@@ -214,18 +214,6 @@ class SheetEngine final : public TracedEngine<VoxelTracer> {
   }
 };
 
-// Whether no ray climbs by more than a voxel in a step; a steeper one has z as its major axis.
-bool all_shallow(const Beam& beam, const Grid& grid) {
-  for (Index view = 0; view < beam.views; ++view) {
-    for (Index column = 0; column < beam.columns; ++column) {
-      for (const Index row : {Index{0}, beam.rows - 1}) {
-        if (major_axis(beam.ray(view, row, column), grid, kZ) == kZ) return false;
-      }
-    }
-  }
-  return true;
-}
-
 }  // namespace
 
 std::unique_ptr<Engine> sheet_engine(const Beam& beam, const Grid& grid, Model model) {

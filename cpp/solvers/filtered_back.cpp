@@ -6,6 +6,7 @@
 #include "core/parallel.hpp"
 #include "core/transpose.hpp"
 #include "projection/blend_queue.hpp"
+#include "solvers/column_tile.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
@@ -157,47 +158,28 @@ void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
   });
 
   const Index nz = grid.shape[kZ];
-  const Index ny = grid.shape[kY];
-  const Index nx = grid.shape[kX];
-  const Index depth = round_up(nz, kLanes);
-  constexpr Index kSide = 16;
-  const Index along_x = ceil_div(nx, kSide);
-  parallel_for(ceil_div(ny, kSide) * along_x, [&](Index task) {
-    const Range ys = piece(task / along_x, kSide, ny);
-    const Range xs = piece(task % along_x, kSide, nx);
-    const Buffer tile = Buffer::zeros(kSide * kSide * depth);
-    const auto sums = [&](Index y, Index x) {
-      return tile.data() + ((y - ys.begin) * kSide + x - xs.begin) * depth;
-    };
+  add_by_tiles(grid, image, [&](const ColumnTile& tile) {
     BlendQueue queue(views.rows, nz);
     for (Index view = 0; view < views.poses.size; ++view) {
       check_interrupt();
       const double lowest = (grid.origin[kZ] - views.poses[view].height) * views.row_scale;
       const double step = grid.spacing[kZ] * views.row_scale;
-      for (Index y = ys.begin; y < ys.end; ++y) {
-        for (Index x = xs.begin; x < xs.end; x += kLanes) {
+      for (Index y = tile.y.begin; y < tile.y.end; ++y) {
+        for (Index x = tile.x.begin; x < tile.x.end; x += kLanes) {
           const Sight sight(views, facings[view], y, x);
-          for (int lane = 0; lane < std::min(kLanes, xs.end - x); ++lane) {
+          for (int lane = 0; lane < std::min(kLanes, tile.x.end - x); ++lane) {
             const float nearness = sight.nearness[lane];
             if (nearness == 0 || sight.column[lane] == views.columns) continue;
             const Positions at{views.center_row + lowest * nearness, step * nearness};
             const float weight = nearness * nearness;
             const float right = sight.fraction[lane] * weight;
             queue.add(columns[view * per_view + 1 + sight.column[lane]], columns.stride(),
-                      weight - right, right, at, sums(y, x + lane));
+                      weight - right, right, at, tile.at(y, x + lane));
           }
         }
       }
     }
     queue.flush();
-    const Buffer plane(nz * kSide);
-    for (Index y = ys.begin; y < ys.end; ++y) {
-      transpose(sums(y, xs.begin), depth, plane.data(), kSide, xs.size(), nz);
-      for (Index z = 0; z < nz; ++z) {
-        float* const out = image + (z * ny + y) * nx + xs.begin;
-        for (Index x = 0; x < xs.size(); ++x) out[x] += plane.data()[z * kSide + x];
-      }
-    }
   });
 }
 

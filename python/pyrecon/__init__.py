@@ -1,38 +1,46 @@
 """Fast tomographic reconstruction on ordinary CPUs."""
 
-from pyrecon import _runtime, io, phantoms, plotting, preprocessing
+from pyrecon import _runtime, evaluation, io, phantoms, plotting, preprocessing
 from pyrecon._runtime import build_info, set_threads
 from pyrecon.geometry import (
     ConeBeam,
     FanBeam,
     Grid,
+    Lattice,
     Lines,
     ParallelBeam,
+    PiHelix,
     VectorBeam,
     default_grid,
 )
-from pyrecon.operators import MatrixOperator, Projector, Voxels
+from pyrecon.operators import Blobs, MatrixOperator, Projector, Voxels
 from pyrecon.preprocessing import find_axis, find_tilt
-from pyrecon.solvers import Result, art, cgls, fbp, sart, sirt
+from pyrecon.solvers import Result, art, block_art, cgls, fbp, fit_blobs, sart, sirt
 
 __all__ = [
+    "Blobs",
     "ConeBeam",
     "FanBeam",
     "Grid",
+    "Lattice",
     "Lines",
     "MatrixOperator",
     "ParallelBeam",
+    "PiHelix",
     "Projector",
     "Result",
     "VectorBeam",
     "Voxels",
     "art",
+    "block_art",
     "build_info",
     "cgls",
     "default_grid",
+    "evaluation",
     "fbp",
     "find_axis",
     "find_tilt",
+    "fit_blobs",
     "io",
     "phantoms",
     "plotting",

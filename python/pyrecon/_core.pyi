@@ -92,3 +92,34 @@ def sparse_kaczmarz(
     x: _Floats,
     /,
 ) -> float: ...
+def helical_back(
+    directions: Sequence[tuple[float, float, _Floats]],
+    columns: _Doubles,
+    weights: _Floats,
+    pitch: float,
+    axis_column: float,
+    column_scale: float,
+    grid: Grid,
+    image: _Floats,
+    /,
+) -> None: ...
+
+class Series:
+    def __init__(self, form: str, terms: Sequence[float], /) -> None: ...
+
+class BlobBasis:
+    def __init__(
+        self,
+        layers: Sequence[Grid],
+        cell: Sequence[float],
+        footprint: Series,
+        value: Series,
+        slope: Series,
+        /,
+    ) -> None: ...
+
+def blob_engine(beam: Beam, blobs: BlobBasis, general: bool, /) -> Engine: ...
+def sampling_engine(blobs: BlobBasis, grid: Grid, samples: int, /) -> Engine: ...
+def sample_blobs(
+    blobs: BlobBasis, x: _Floats, points: _Doubles, gradient: bool, out: _Floats, /
+) -> None: ...

@@ -5,8 +5,10 @@ from pyrecon.geometry.cone import ConeBeam
 from pyrecon.geometry.coverage import default_grid
 from pyrecon.geometry.fan import FanBeam
 from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.lattice import Lattice
 from pyrecon.geometry.lines import Lines
 from pyrecon.geometry.parallel import ParallelBeam
+from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.geometry.vector import VectorBeam
 
 __all__ = [
@@ -14,8 +16,10 @@ __all__ = [
     "FanBeam",
     "Geometry",
     "Grid",
+    "Lattice",
     "Lines",
     "ParallelBeam",
+    "PiHelix",
     "VectorBeam",
     "default_grid",
 ]

@@ -32,15 +32,16 @@ class Geometry(Value, ABC):
         """A point on each ray and its unit direction, each of shape ``shape + (ndim,)``."""
 
     @abstractmethod
+    def _native(self, samples: int = 1) -> _core.Beam:
+        """With each bin divided into ``samples`` along each axis of the detector."""
+
     def _natives(self, samples: int) -> Iterator[_core.Beam]:
         """One beam for each of the evenly spaced rays within a bin."""
+        yield self._native()
 
     @property
     def _axes(self) -> tuple[str, ...]:
         return ()
-
-    def _native(self) -> _core.Beam:
-        return next(self._natives(1))
 
     def _checked_data(self, data: ArrayLike) -> Floats:
         return _checks.floats(
@@ -145,15 +146,19 @@ class Beam(Geometry):
         directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
         return np.broadcast_to(points, bins.shape), np.broadcast_to(directions, bins.shape)
 
-    def _natives(self, samples: int) -> Iterator[_core.Beam]:
+    def _native(self, samples: int = 1, shift: tuple[float, float] = (0, 0)) -> _core.Beam:
+        down = 1 if self.rows is None else samples
         frames = self._frames()
+        table = np.stack(list(vars(replace(frames, up=frames.up / down)).values()), axis=1)
+        halves = np.arange(2 * self.columns * samples + 1) / (2 * samples) - 0.5
+        layout = self._layout(halves + shift[1])
+        layout[:, 2] = (layout[:, 2] + shift[0]) * down - (down - 1) / 2
+        return _core.Beam.framed(self._parallel, (self.rows or 1) * down, table, layout)
+
+    def _natives(self, samples: int) -> Iterator[_core.Beam]:
         offsets = (np.arange(samples) + 0.5) / samples - 0.5
-        halves = np.arange(2 * self.columns + 1) / 2 - 0.5
         for row, column in itertools.product([0.0] if self.rows is None else offsets, offsets):
-            moved = replace(frames, anchor=frames.anchor + row * frames.up)
-            table = np.stack(list(vars(moved).values()), axis=1)
-            layout = self._layout(halves + column)
-            yield _core.Beam.framed(self._parallel, self.rows or 1, table, layout)
+            yield self._native(shift=(row, column))
 
 
 def flat_layout(offsets: Doubles, height: float) -> Doubles:

@@ -5,6 +5,7 @@ import numpy as np
 from pyrecon import _checks
 from pyrecon.geometry.base import Beam, Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.helix import Helix
 
 
 def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None = None) -> Grid:
@@ -44,7 +45,11 @@ def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None =
 
     low, high = np.median(heights, axis=0)
     centers = heights.mean(axis=1)
-    if np.ptp(centers) > abs(high - low) / 2:
+    helix = Helix.of(geometry)
+    covered = helix.covered(float(np.ptp(helix.fan))) if helix else (0.0, 0.0)
+    if covered[0] < covered[1]:
+        low, high = covered
+    elif np.ptp(centers) > abs(high - low) / 2:
         # A helix sees the ends of its range from too few directions.
         low, high = centers.min(), centers.max()
     sizes = (height, width, width)[-geometry.ndim :]

@@ -1,7 +1,5 @@
 """Rays that belong to no detector."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,6 +43,7 @@ class Lines(Geometry):
         directions = self.ends - self.starts
         return self.starts.copy(), directions / np.linalg.norm(directions, axis=-1, keepdims=True)
 
-    def _natives(self, samples: int) -> Iterator[_core.Beam]:
-        # A line has no width, so all its samples are the line itself.
-        yield _core.Beam.segments(self.shape[0], in_3d(np.stack([self.starts, self.ends], axis=-2)))
+    def _native(self, samples: int = 1) -> _core.Beam:
+        return _core.Beam.segments(
+            self.shape[0], in_3d(np.stack([self.starts, self.ends], axis=-2))
+        )

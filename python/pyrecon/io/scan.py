@@ -19,7 +19,7 @@ from pyrecon.io.exchange import text_of
 FORMAT = "pyrecon-scan"
 VERSION = 1
 SUFFIXES = (".h5", ".hdf5")
-_TYPES = ("ParallelBeam", "FanBeam", "ConeBeam", "VectorBeam", "Lines", "Grid")
+_TYPES = ("ParallelBeam", "FanBeam", "ConeBeam", "PiHelix", "VectorBeam", "Lines", "Grid")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,8 +1,9 @@
 """Linear maps from images to projections."""
 
 from pyrecon.operators.base import Operator
+from pyrecon.operators.blobs import Blobs
 from pyrecon.operators.matrix import MatrixOperator
 from pyrecon.operators.projector import Projector
 from pyrecon.operators.voxels import Voxels
 
-__all__ = ["MatrixOperator", "Operator", "Projector", "Voxels"]
+__all__ = ["Blobs", "MatrixOperator", "Operator", "Projector", "Voxels"]

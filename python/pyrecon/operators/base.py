@@ -94,6 +94,9 @@ class Operator(Value, ABC):
     def _image(self, coefficients: Floats) -> Floats:
         return coefficients
 
+    def _warn_if_incomplete(self) -> None:
+        """Warns if the rays cannot determine the image."""
+
     def _view_angles(self) -> _checks.Doubles | None:
         """A direction for each view, where views have one."""
         return None

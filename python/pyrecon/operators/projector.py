@@ -7,33 +7,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks, _core
+from pyrecon import _checks
 from pyrecon._checks import Bools, Doubles, Floats, Indices, Shape
+from pyrecon._runtime import chunks
 from pyrecon.geometry.base import Beam, Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
-from pyrecon.operators.base import Operator, Update
+from pyrecon.geometry.helix import Helix
+from pyrecon.operators.base import Update, reciprocal
+from pyrecon.operators.blobs import Blobs
+from pyrecon.operators.compiled import CompiledOperator
 from pyrecon.operators.separation import column_separation
 from pyrecon.operators.voxels import Voxels
 
-_CACHE_LINE = 16  # floats
+_FINE_BINS = 1 << 21  # held at a time, where a bin has several rays
 
 
-class Projector(Operator):
+class Projector(CompiledOperator):
     """The line integrals of ``basis`` along the rays of ``geometry``.
 
-    A `Grid` stands for ``Voxels(grid)``. No matrix is stored: kernels work out the weights.
+    A `Grid` stands for ``Voxels(grid)``. Each bin is the mean of ``samples`` evenly spaced rays
+    along each axis of the detector. No matrix is stored: kernels work out the weights.
     """
 
     geometry: Geometry
-    basis: Voxels
-    _engine: _core.Engine
+    basis: Voxels | Blobs
+    samples: int
 
-    def __init__(self, geometry: Geometry, basis: Voxels | Grid) -> None:
+    def __init__(self, geometry: Geometry, basis: Voxels | Blobs | Grid, samples: int = 1) -> None:
         if isinstance(basis, Grid):
             basis = Voxels(basis)
-        _checks.instance("basis", basis, Voxels, "pyrecon.Voxels or a Grid")
+        if not isinstance(basis, Voxels | Blobs):
+            raise TypeError(f"basis must be Voxels, Blobs or a Grid, got {type(basis).__name__}")
         checked_geometry(geometry)._check_grid(basis.grid)
-        self._set(geometry=geometry, basis=basis, _engine=basis._engine(geometry._native()))
+        samples = _checks.count("samples", samples)
+        if samples > 1 and not isinstance(geometry, Beam):
+            raise ValueError("lines have no width to spread samples over; leave samples at 1")
+        engine = basis._engine(geometry._native(samples))
+        self._set(geometry=geometry, basis=basis, samples=samples, _engine=engine)
 
     @property
     def domain_shape(self) -> Shape:
@@ -49,63 +59,72 @@ class Projector(Operator):
     def _view_angles(self) -> Doubles | None:
         return getattr(self.geometry, "angles", None)
 
-    def _aligned(self, spare: Floats) -> Floats:
-        skip = -(spare.ctypes.data // 4) % _CACHE_LINE
-        return spare[skip : skip + self._engine.size]
+    def _warn_if_incomplete(self) -> None:
+        if helix := Helix.of(self.geometry):
+            helix.warn_if_incomplete(self.basis.grid)
 
-    def _zeros(self) -> Floats:
-        return self._aligned(np.zeros(self._engine.size + _CACHE_LINE, np.float32))
+    def _start(self, start: ArrayLike) -> Floats:
+        if isinstance(self.basis, Blobs) and np.ndim(start) == 0:
+            start = _checks.number("start", start) / self.basis._overlap
+        return super()._start(start)
 
-    def _pack(self, coefficients: Floats) -> Floats:
-        x = self._aligned(np.empty(self._engine.size + _CACHE_LINE, np.float32))
-        self._engine.pack(coefficients, x)
-        return x
+    def _region(self, region: ArrayLike) -> Bools:
+        if isinstance(self.basis, Blobs) and np.ndim(region) == self.basis.grid.ndim:
+            voxels = _checks.shaped("region", region, self.basis.grid.shape, "grid")
+            region = self.basis._nearest(voxels)
+        return super()._region(region)
 
-    def _unpack(self, x: Floats) -> Floats:
-        coefficients = np.empty(self.domain_shape, np.float32)
-        self._engine.unpack(x, coefficients)
-        return coefficients
+    def _image(self, coefficients: Floats) -> Floats:
+        return self.basis.sample(coefficients) if isinstance(self.basis, Blobs) else coefficients
+
+    def _fine(self, views: int) -> tuple[Shape, list[slice]]:
+        """A view's shape with each bin's rays on axes of their own, and views to take at once."""
+        shape = tuple(n for length in self.range_shape[1:] for n in (length, self.samples))
+        return shape, chunks(views, math.prod(shape), _FINE_BINS)
 
     def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
-        self._engine.forward(views, x, out)
+        if self.samples == 1:
+            return super()._project_into(x, views, out)
+        shape, parts = self._fine(len(views))
+        for part in parts:
+            rays = np.empty((len(views[part]), *shape), np.float32)
+            super()._project_into(x, views[part], rays)
+            out[part] = rays.mean(axis=tuple(range(2, rays.ndim, 2)))
+        return None
 
     def _add_back(
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
     ) -> None:
-        self._engine.back(views, y, weights, update.relaxation, update.gain, update.nonnegative, x)
+        if self.samples == 1:
+            return super()._add_back(x, y, views, update, weights)
+        gain = update.gain
+        if weights is not None:
+            gain = self._zeros()
+            self._add_back(gain, weights, views, Update(gain=update.gain))
+            reciprocal(gain)
+        shape, parts = self._fine(len(views))
+        share = update.relaxation / self.samples ** (y.ndim - 1)
+        for part in parts:
+            bins = np.expand_dims(y[part], tuple(range(2, len(shape) + 1, 2)))
+            rays = np.ascontiguousarray(np.broadcast_to(bins, (len(bins), *shape)))
+            last = update.nonnegative and part.stop == len(views)
+            super()._add_back(x, rays, views[part], Update(share, gain, last))
+        return None
+
+    @property
+    def _unit_weight(self) -> float:
+        return self.basis._unit_weight
 
     @cached_property
     def _separation(self) -> int:
+        if self.samples > 1:
+            raise ValueError("art takes one ray for each bin; use samples=1, or block_art")
         if not isinstance(self.geometry, Beam):
             return math.prod(self.range_shape[1:])
-        strips = self.basis.model == "strip"
-        return column_separation(self.geometry, self.basis.grid, self.basis._reach, strips)
+        strips = isinstance(self.basis, Voxels) and self.basis.model == "strip"
+        return column_separation(self.geometry, self.basis._box, self.basis._reach, strips)
 
     def _bin_order(self) -> Indices:
-        bins = np.arange(math.prod(self.range_shape[1:]), dtype=np.int64)
-        if not isinstance(self.geometry, Beam):
-            return bins
-        columns = np.argsort(np.arange(self.geometry.columns) % self._separation, kind="stable")
-        return bins.reshape(-1, self.geometry.columns).T[columns].ravel()
-
-    def _kaczmarz(
-        self,
-        x: Floats,
-        data: Floats,
-        mask: Bools | None,
-        views: Indices,
-        update: Update,
-        cutoff: float,
-    ) -> float:
-        least_norm = max((cutoff * self.basis._unit_weight) ** 2, 1e-30)
-        return self._engine.kaczmarz(
-            views,
-            self._separation,
-            data,
-            mask,
-            least_norm,
-            update.relaxation,
-            update.gain,
-            update.nonnegative,
-            x,
-        )
+        if isinstance(self.geometry, Beam):
+            return super()._bin_order()
+        return np.arange(math.prod(self.range_shape[1:]), dtype=np.int64)

@@ -33,6 +33,10 @@ class Voxels(Value):
         return self.grid.shape
 
     @property
+    def _box(self) -> Grid:
+        return self.grid
+
+    @property
     def _reach(self) -> float:
         """No ray farther than this from a voxel's centre reads or writes it."""
         return math.hypot(*sorted(self.grid.spacing)[1:]) * 2.03

@@ -1,10 +1,22 @@
 """From projections to images."""
 
 from pyrecon.solvers.analytic import fbp
-from pyrecon.solvers.block_action import sart, sirt
+from pyrecon.solvers.block_action import block_art, sart, sirt
+from pyrecon.solvers.fitting import fit_blobs
 from pyrecon.solvers.least_squares import cgls
 from pyrecon.solvers.order import ray_order
 from pyrecon.solvers.result import History, Result
 from pyrecon.solvers.row_action import art
 
-__all__ = ["History", "Result", "art", "cgls", "fbp", "ray_order", "sart", "sirt"]
+__all__ = [
+    "History",
+    "Result",
+    "art",
+    "block_art",
+    "cgls",
+    "fbp",
+    "fit_blobs",
+    "ray_order",
+    "sart",
+    "sirt",
+]

@@ -59,6 +59,9 @@ class Run:
         self.region: Floats | None = None
         if region is not None:
             self.region = operator._pack(operator._region(region).astype(np.float32))
+        operator._warn_if_incomplete()
+        if isinstance(start, Result):
+            start = start.coefficients
         self.x = operator._zeros() if start is None else operator._pack(operator._start(start))
         if self.nonnegative:
             np.maximum(self.x, 0, out=self.x)
@@ -84,7 +87,11 @@ class Run:
     def row_sums(self) -> Floats:
         """Each ray's total weight within the region, and 0 for masked bins."""
         operator = self.operator
-        ones = self.region if self.region is not None else operator._pack(operator._start(1.0))
+        ones = (
+            self.region
+            if self.region is not None
+            else operator._pack(np.ones(operator.domain_shape, np.float32))
+        )
         sums = operator._project(ones, operator._all_views())
         if sums.min() < 0:
             raise ValueError("this solver needs a matrix with no negative weights; use art or cgls")

@@ -10,8 +10,12 @@ from pyrecon._checks import Floats
 from pyrecon._runtime import chunks, in_threads, progress_bar
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.helix import Helix
+from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.geometry.upright import Upright, upright
+from pyrecon.preprocessing.tilt import straighten
 from pyrecon.solvers.filters import RampFilter
+from pyrecon.solvers.helical import helical_fbp
 from pyrecon.solvers.redundancy import redundancy_weights
 from pyrecon.solvers.result import Result
 
@@ -30,9 +34,12 @@ def fbp(
     truncated: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Filtered back projection: FBP for parallel and fan beams, and FDK for a circular cone.
+    """Filtered back projection, in the form that the geometry needs.
 
-    Views may come in any order, unevenly or repeated. Short scans, and full turns with a detector
+    That is FBP for parallel and fan beams, FDK for a circular cone, PI-original for a `PiHelix`,
+    and weighted FBP for a helical `ConeBeam`.
+
+    Views may come in any order, unevenly or repeated. On a circle, short scans and full turns with a detector
     that is shifted to one side, are weighted so that each line counts once. A tilted detector or a
     `VectorBeam` that circles the z axis is resampled first. Voxels that some views do not see get
     no meaningful value.
@@ -49,11 +56,22 @@ def fbp(
         progress: Show a progress bar.
     """
     values = checked_geometry(geometry)._checked_data(data)
+    if helix := Helix.of(geometry):
+        faded = not isinstance(geometry, PiHelix)
+        if getattr(geometry, "detector_tilt", 0):
+            geometry, values = straighten(geometry, values)
+            helix = Helix.of(geometry) or helix
+        geometry._check_grid(grid, margin=helix.radius / helix.row_scales.min())
+        ramps = partial(RampFilter, window=filter, cutoff=cutoff, truncated=truncated)
+        return Result(helical_fbp(helix, values, grid, ramps, faded, progress))
     scan = upright(geometry)
     angles, radii, heights = scan.poses.T
     geometry._check_grid(grid, margin=max(scan.steps) * radii.max())
     if np.ptp(heights) > 0.1 * scan.rows * scan.steps[0] * radii.mean():
-        raise ValueError("the source moves along z; use an iterative solver for a helical scan")
+        raise ValueError(
+            "the source moves along z; describe a helix as a ConeBeam with a pitch, or use an "
+            "iterative solver"
+        )
     parallel = scan.detector == "parallel"
     shares, margins = redundancy_weights(angles, scan.fan_angles, scan.offsets, parallel)
     shares = (shares * radii[:, None]).astype(np.float32)[:, None]

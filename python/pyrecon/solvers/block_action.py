@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pyrecon import _checks
 from pyrecon._checks import Floats, Indices
 from pyrecon._core import dot
 from pyrecon.operators.base import Operator, Update, reciprocal
@@ -113,9 +114,9 @@ def sart(
             or the views of each. By default each view is a block; flat data make 32 blocks.
         order: ``"spread"``, ``"sequential"``, or a permutation of the views or blocks.
         nonnegative: Set negative coefficients to 0 after each correction.
-        start: The first image, or a value for all of it. By default 0.
+        start: The first coefficients, an earlier `Result`, or one value for the whole image.
         mask: True for the bins to use. The others may hold anything, NaN too.
-        region: True for the voxels that may change.
+        region: True for the voxels that may change; for blobs, those that sit in them.
         callback: Called with the `Result` so far after each iteration. True stops the solver.
         progress: Show a progress bar.
     """
@@ -146,4 +147,51 @@ def sirt(
     """
     run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
     _iterate_sart(run, "SIRT", [A._all_views()], relaxation)
+    return run.result()
+
+
+def block_art(
+    A: Operator,
+    data: ArrayLike,
+    *,
+    iterations: int,
+    relaxation: Relaxation = 0.25,
+    blocks: Blocks | None = None,
+    order: Order = "spread",
+    cache_bytes: float = 500e6,
+    nonnegative: bool = False,
+    start: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    region: ArrayLike | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> Result:
+    """Block-ART with the weights Δ (Carvalho eqs. 3.5 and 3.6).
+
+    For each block's matrix B and data y: x += relaxation · Δ Bᵀ(y − B x), where Δ = 1 / (Bᵀ B 1).
+    With a relaxation of 1, a single step from 0 recovers a uniform object. A coefficient that the
+    block does not touch stays as it is.
+
+    ``blocks`` is a number n, so that block k holds views k, k + n, ..., or the views of each block.
+    By default a block has 8 views. Each block's Δ is as large as the coefficients: it is kept for
+    as many blocks as fit in ``cache_bytes``, and for the rest it is worked out again in every
+    iteration, at the cost of one more back projection. The other arguments are as for `sart`.
+    """
+    run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
+    if _checks.number("cache_bytes", cache_bytes) < 0:
+        raise ValueError(f"cache_bytes must not be negative, got {cache_bytes}")
+    if blocks is None:
+        blocks = _BLOCKS_WITHOUT_VIEWS if len(A.range_shape) == 1 else A.range_shape[0] // 8
+        blocks = min(max(blocks, 1), A.range_shape[0])
+    groups, relaxations = block_views(A, blocks, order), run.relaxations(relaxation)
+    sums = run.row_sums()
+    _iterate_blocks(
+        run,
+        "block-ART",
+        groups,
+        relaxations,
+        None,
+        lambda views, _: _take(sums, views),
+        cache_bytes,
+    )
     return run.result()

@@ -1,0 +1,81 @@
+"""The PI geometry (Carvalho section 3.1)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyrecon import _checks
+from pyrecon._checks import Doubles
+from pyrecon.geometry.base import Beam, Frames
+from pyrecon.geometry.orbit import checked_angles, turning_axes
+
+
+class PiHelix(Beam):
+    """A helix whose detector lies on its own cylinder, exactly between two of its turns.
+
+    That is the Tam-Danielsson window, in which each point is seen over just half a turn. The ray at
+    fan angle γ from the source at angle b ends at angle b + π − 2γ, at the height
+    z_source + q − γ · pitch / π. Columns divide the fan evenly, and rows divide q from −pitch / 2
+    to pitch / 2.
+
+    Args:
+        angles: b for each view, in radians. The source is at z = pitch · b / 2π.
+        rows: Detector rows.
+        columns: Detector columns.
+        radius: The helix's.
+        pitch: The feed along z in one turn.
+        fan_angle: The fan's full width, in radians.
+    """
+
+    angles: Doubles
+    rows: int
+    radius: float
+    pitch: float
+    fan_angle: float
+
+    def __init__(
+        self,
+        angles: ArrayLike,
+        *,
+        rows: int,
+        columns: int,
+        radius: float,
+        pitch: float,
+        fan_angle: float,
+    ) -> None:
+        self._set(
+            angles=checked_angles(angles, helical=True),
+            rows=_checks.count("rows", rows),
+            columns=_checks.count("columns", columns),
+            radius=_checks.positive("radius", radius),
+            pitch=_checks.number("pitch", pitch),
+            fan_angle=_checks.positive("fan_angle", fan_angle),
+        )
+        if self.pitch == 0:
+            raise ValueError("pitch must not be 0: it is also the height of the PI detector")
+        if self.fan_angle >= np.pi:
+            raise ValueError(
+                f"fan_angle must be under π; {fan_angle} looks like degrees, so use np.deg2rad"
+            )
+
+    @property
+    def _parallel(self) -> bool:
+        return False
+
+    @property
+    def _views(self) -> int:
+        return len(self.angles)
+
+    def _fan_angles(self, columns: Doubles) -> Doubles:
+        return (columns - (self.columns - 1) / 2) * (self.fan_angle / self.columns)
+
+    def _frames(self) -> Frames:
+        across, ahead, up = turning_axes(self.angles)
+        source = -self.radius * ahead
+        source[:, 0] = self.pitch * self.angles / (2 * np.pi)
+        return Frames(source, source, across, ahead, up * (abs(self.pitch) / self.rows))
+
+    def _layout(self, columns: Doubles) -> Doubles:
+        fan = self._fan_angles(columns)
+        chord = 2 * self.radius * np.cos(fan)
+        height = -(self.rows - 1) / 2 - np.sign(self.pitch) * fan * self.rows / np.pi
+        return np.stack([chord * np.sin(fan), chord * np.cos(fan), height], axis=-1)
