@@ -32,6 +32,7 @@ set(kernel_sources
     cpp/projection/ray_engine.cpp
     cpp/projection/sheet_engine.cpp
     cpp/projection/tiles.cpp
+    cpp/segmentation/lattice.cpp
     cpp/solvers/filtered_back.cpp
     cpp/solvers/helical_back.cpp)
 
@@ -59,11 +60,13 @@ pybind11_add_module(_core NO_EXTRAS
     cpp/bindings/blobs.cpp
     cpp/bindings/core.cpp
     cpp/bindings/projection.cpp
+    cpp/bindings/segmentation.cpp
     cpp/bindings/solvers.cpp
     cpp/core/dispatch.cpp
     cpp/core/parallel.cpp
     cpp/projection/beam.cpp
     cpp/projection/ellipsoids.cpp
+    cpp/segmentation/graph.cpp
     cpp/solvers/rectify.cpp)
 target_link_libraries(_core PRIVATE settings eigen OpenMP::OpenMP_CXX ${kernel_libraries})
 install(TARGETS _core DESTINATION pyrecon)

@@ -25,13 +25,13 @@ lint: $(VENV)/.has-lint install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
+	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 	$(BIN)/python .ci/check_cpp.py build/compile_commands.json
 
 format: $(VENV)/.has-lint
 	$(BIN)/ruff check --fix --quiet . || true
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CXX_FILES)
+	@$(BIN)/clang-format -i $(CXX_FILES)
 
 bench: $(VENV)/.has-bench install
 	$(BIN)/python benchmarks/run.py $(WORKLOADS)

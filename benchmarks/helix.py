@@ -1,4 +1,4 @@
-"""The helix workload: a cycle on blobs, against RTK's voxel forward plus matched back projection."""
+"""The helix workload: a cycle on blobs, against RTK's forward plus matched back projection."""
 
 import multiprocessing
 import time

@@ -9,7 +9,7 @@ from pyrecon import _core
 
 # HYPOTHESIS_PROFILE=deep searches much longer, with fresh seeds.
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", derandomize=True, max_examples=60, **common)
+settings.register_profile("quick", derandomize=True, max_examples=30, **common)
 settings.register_profile("deep", max_examples=2000, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

@@ -1,6 +1,7 @@
 """System matrices from the models' definitions, in float64, sharing no code with the kernels."""
 
 import numpy as np
+from scipy.special import iv
 
 import pyrecon as pr
 
@@ -97,3 +98,24 @@ def strips(geometry, grid):
 
 def relative_error(value, truth):
     return np.linalg.norm(np.asarray(value, float) - truth) / np.linalg.norm(truth)
+
+
+def blob(blobs, distance):
+    """Carvalho eq. 3.8, with the distance in voxels."""
+    w = np.sqrt(np.maximum(1 - (distance / blobs.radius) ** 2, 0))
+    values = w**blobs.order * iv(blobs.order, blobs.alpha * w) / iv(blobs.order, blobs.alpha)
+    return np.where(distance < blobs.radius, values, 0)
+
+
+def blob_integrals(geometry, blobs):
+    """By Gauss's quadrature along each whole line's chord through each blob."""
+    points, directions, _, _ = flat_rays(geometry)
+    spacing = np.array(blobs.grid.spacing)
+    speed = np.linalg.norm(directions / spacing, axis=1)[:, None]
+    along = (directions / spacing / speed)[:, None]
+    offsets = (blobs.centers().reshape(-1, geometry.ndim) - points[:, None]) / spacing
+    squares = ((offsets - (offsets * along).sum(-1, keepdims=True) * along) ** 2).sum(-1)
+    half = np.sqrt(np.maximum(blobs.radius**2 - squares, 0))
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    distances = np.sqrt(squares[..., None] + (half[..., None] * nodes) ** 2)
+    return blob(blobs, distances) @ weights * half / speed

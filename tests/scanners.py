@@ -21,7 +21,7 @@ shifts = awkward(-2.0, 2.1, 0.0, 0.5, -1.0)
 tilts = st.sampled_from([0.0, 0.0, 0.0, 0.13])
 
 KINDS_2D = ["parallel", "fan", "vectors2d", "lines2d"]
-KINDS_3D = ["stack", "cone", "helix", "panels", "vectors3d", "lines3d"]
+KINDS_3D = ["stack", "cone", "helix", "pi", "panels", "vectors3d", "lines3d"]
 
 
 @st.composite
@@ -52,6 +52,11 @@ def geometries(draw, kind, largest, nearest_source=1.5):
         assume(np.abs(np.linalg.det(edges)).min() > 0.05)
         return pr.VectorBeam(centers=centers, column_steps=across, columns=columns, **rays, **solid)
     b = np.array(draw(angles))
+    if kind == "pi":
+        radius, pitch = draw(awkward(max(nearest_source, 9), 90, 64.0)), draw(awkward(-9, 8, 4.0))
+        fan = 2 * np.arcsin(draw(awkward(2, 8, 4.0)) / radius)
+        assume(pitch != 0)
+        return pr.PiHelix(b, rows=rows, columns=columns, radius=radius, pitch=pitch, fan_angle=fan)
     if kind == "panels":
         slope = draw(awkward(-0.6, 0.7, 0.5, 0.0))
         return pr.VectorBeam(
@@ -85,3 +90,10 @@ def scans(draw, kind, voxels=6, bins=7, **options):
     grid = draw(grids(geometry.ndim, voxels))
     assume(geometry._native().meets(grid._native()))
     return geometry, grid
+
+
+@st.composite
+def blobs(draw, grid):
+    shapes = [{}, {}, {"radius": 1.5}, {"radius": 2.6, "order": 1}, {"order": 0, "alpha": 7.0}]
+    lattice = draw(st.sampled_from(["bcc", "sc", "fcc"]))
+    return pr.Blobs(grid, lattice, **draw(st.sampled_from(shapes)))

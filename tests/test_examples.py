@@ -32,3 +32,8 @@ def test_measured_scan(public_data, monkeypatch):
     ].history.residual
     assert residuals[-1] < residuals[0]
     assert Path("image.png").exists()
+
+
+def test_helical_blobs():
+    errors = runpy.run_path(str(ROOT / "examples" / "helical_blobs.py"))["errors"]
+    assert errors["block-ART"] < errors["PI"]

@@ -46,5 +46,6 @@ PYBIND11_MODULE(_core, module) {
   pyrecon::bindings::bind_core(module);
   pyrecon::bindings::bind_projection(module);
   pyrecon::bindings::bind_blobs(module);
+  pyrecon::bindings::bind_segmentation(module);
   pyrecon::bindings::bind_solvers(module);
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "projection/blob_basis.hpp"
+#include "segmentation/problem.hpp"
 #include "solvers/filtered_back.hpp"
 #include "solvers/helical_back.hpp"
 
@@ -20,6 +21,8 @@ struct Kernels {
   void (*sample_blobs)(const BlobBasis&, const float* x, Span<Vec3>, bool gradient, float* out);
   void (*helical_back)(const ObliqueViews&, const Grid&, float* image);
   void (*filtered_back)(const FilteredViews&, const Grid&, float* image);
+  void (*segment_lattice)(const LatticeSpace&, const Affinities&, const Seeds&, Claims&);
+  void (*tabulate_links)(const LatticeSpace&, const Affinities&, Index object, float* table);
   Index (*count_nonfinite)(Span<float>);
   double (*dot)(Span<float>, const float*);
 };

@@ -15,6 +15,10 @@ namespace pyrecon::PYRECON_LEVEL {
 
 void filtered_back(const FilteredViews& views, const Grid& grid, float* image);
 void helical_back(const ObliqueViews& views, const Grid& grid, float* image);
+void segment_lattice(const LatticeSpace& space, const Affinities& affinities, const Seeds& seeds,
+                     Claims& claims);
+void tabulate_links(const LatticeSpace& space, const Affinities& affinities, Index object,
+                    float* table);
 
 namespace {
 
@@ -68,6 +72,8 @@ extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL),
                               sample_blobs,
                               helical_back,
                               filtered_back,
+                              segment_lattice,
+                              tabulate_links,
                               count_nonfinite,
                               dot};
 

@@ -13,6 +13,12 @@ using Index = std::int64_t;
 constexpr Index ceil_div(Index n, Index d) { return (n + d - 1) / d; }
 constexpr Index round_up(Index n, Index multiple) { return ceil_div(n, multiple) * multiple; }
 
+// GCC drops calls of a function that does nothing but prefetch, unless it also has this asm.
+inline void prefetch(const void* address) {
+  __builtin_prefetch(address);
+  asm volatile("");
+}
+
 // The integers [begin, end).
 struct Range {
   Index begin = 0;

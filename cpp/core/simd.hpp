@@ -103,6 +103,12 @@ PYRECON_INLINE Ints nearest(Floats v) {
 
 PYRECON_INLINE Floats clamp(Floats v, Floats low, Floats high) { return min(max(v, low), high); }
 
+// max(v, 0) by the integer units, which leaves the multipliers free.
+PYRECON_INLINE Floats positive_part(Floats v) {
+  const Ints bits = bits_as<Ints>(v);
+  return bits_as<Floats>(bits > 0 ? bits : 0);
+}
+
 // a · b + c
 PYRECON_INLINE Floats fma(Floats a, Floats b, Floats c) {
 #if PYRECON_LANES > 4
@@ -117,6 +123,26 @@ PYRECON_INLINE float sum(Floats v) {
   Quad total{};
   for (int i = 0; i < kLanes; i += 4) total += *reinterpret_cast<const LooseQuad*>(&quads[i]);
   return (total[0] + total[2]) + (total[1] + total[3]);
+}
+
+// A bit for each lane in which the comparison `mask` held.
+PYRECON_INLINE unsigned lanes_of(Ints mask) {
+#if PYRECON_LANES == 16
+  return _mm512_movepi32_mask(bits_as<NativeInts>(mask));
+#elif defined(PYRECON_X86)
+  return PYRECON_X86(movemask_ps)(bits_as<Floats>(mask));
+#else
+  return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
+#endif
+}
+
+PYRECON_INLINE float largest(Floats v) {
+  Quad most{v[0], v[1], v[2], v[3]};
+  for (int i = 4; i < kLanes; i += 4) {
+    const Quad next{v[i], v[i + 1], v[i + 2], v[i + 3]};
+    most = most > next ? most : next;
+  }
+  return std::max(std::max(most[0], most[2]), std::max(most[1], most[3]));
 }
 
 // base[index] in each lane.

@@ -1,5 +1,6 @@
-// Blobs under a geometry of sheets: each sheet copies its blobs to a slab, and its rays work there.
+// Blobs under a geometry of sheets: each sheet finds its columns of blobs, and its rays share them.
 #include "projection/blob_slab.hpp"
+#include "projection/blob_sweeps.hpp"
 #include "projection/blob_tracer.hpp"
 #include "projection/engines.hpp"
 #include "projection/traced_engine.hpp"
@@ -20,17 +21,17 @@ class BlobSheetEngine final : public TiledEngine {
   void forward(Span<Index> views, const float* x, float* y) const override {
     const Region region = Region::whole(layout_);
     const Index groups = ceil_div(beam_.columns, kColumnGroup);
-    const auto make = [&] { return Slab(blobs_, layout_); };
-    parallel_with(views.size * groups, make, [&](Index task, Slab& slab) {
+    const auto make = [&] { return Sweeps(blobs_, layout_, beam_.rows); };
+    parallel_with(views.size * groups, make, [&](Index task, Sweeps& own) {
       const Index view = views[task / groups];
       const Range columns = piece(task % groups, kColumnGroup, beam_.columns);
-      float* const out = y + task / groups * beam_.bins();
+      float* const out = y + task / groups * beam_.bins() + upwards(view, 0) * beam_.columns;
       for (Index column = columns.begin; column < columns.end; ++column) {
         check_interrupt();
-        slab.select(beam_, view, column, region);
-        slab.fill(x);
-        for (Index row = 0; row < beam_.rows; ++row) {
-          out[row * beam_.columns + column] = slab.integrate(upwards(view, row));
+        if (own.sheet.select(beam_, view, column, region)) {
+          own.project(x, out + column, row_stride(view));
+        } else {
+          for (Index row = 0; row < beam_.rows; ++row) out[column + row * row_stride(view)] = 0;
         }
       }
     });
@@ -39,9 +40,8 @@ class BlobSheetEngine final : public TiledEngine {
   double kaczmarz(const Sweep& sweep, float* x) const override {
     const Region region = Region::whole(layout_);
     const auto correct = [&](Index view, Index column, Slab& slab) {
-      slab.select(beam_, view, column, region);
-      slab.fill(x);
-      slab.fill_gain(sweep.update.gain);
+      slab.sheet.select(beam_, view, column, region);
+      slab.fill(x, sweep.update.gain);
       double squares = 0;
       for (Index row = 0; row < beam_.rows; ++row) {
         const Index bin = (view * beam_.rows + row) * beam_.columns + column;
@@ -49,33 +49,34 @@ class BlobSheetEngine final : public TiledEngine {
         const double residual = slab.correct(upwards(view, row), sweep.data[bin], sweep);
         squares += residual * residual;
       }
-      slab.template save<false>(x);
+      slab.save(x);
       return squares;
     };
-    return sweep_columns(beam_, sweep, [&] { return Slab(blobs_, layout_); }, correct);
+    return sweep_columns(beam_, sweep, [&] { return Slab(blobs_, layout_, beam_.rows); }, correct);
   }
 
  private:
   using Slab = BlobSlab<Footprint>;
+  using Sweeps = BlobSweeps<Footprint>;
 
   [[nodiscard]] Index upwards(Index view, Index row) const {
     return rows_descend(beam_, view) ? beam_.rows - 1 - row : row;
+  }
+  [[nodiscard]] Index row_stride(Index view) const {
+    return rows_descend(beam_, view) ? -beam_.columns : beam_.columns;
   }
 
   [[nodiscard]] Spreader spreader(Span<Index> views, const float* y) const override {
     return [this, views, y](const Tile& tile) {
       const Region region = Region::of(tile, layout_);
-      Slab slab(blobs_, layout_);
+      Sweeps own(blobs_, layout_, beam_.rows);
       for (Index i = 0; i < views.size; ++i) {
+        const float* const in = y + i * beam_.bins() + upwards(views[i], 0) * beam_.columns;
         for (Index column = 0; column < beam_.columns; ++column) {
           check_interrupt();
-          if (!slab.select(beam_, views[i], column, region)) continue;
-          slab.fill(nullptr);
-          for (Index row = 0; row < beam_.rows; ++row) {
-            const float value = y[(i * beam_.rows + row) * beam_.columns + column];
-            if (value != 0) slab.spread(upwards(views[i], row), value);
+          if (own.sheet.select(beam_, views[i], column, region)) {
+            own.spread(in + column, row_stride(views[i]), tile.first);
           }
-          slab.template save<true>(tile.first);
         }
       }
     };

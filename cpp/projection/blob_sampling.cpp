@@ -98,8 +98,7 @@ class VoxelSampler {
     const auto at = [&](int axis, Index i) {
       return grid_.origin[axis] + static_cast<double>(i) * grid_.spacing[axis];
     };
-    const ChebyshevSeries value(neighbours_.blobs().value, 1,
-                                1 / static_cast<float>(points_.size()));
+    const ChebyshevSeries value(neighbours_.blobs().value, 1 / static_cast<float>(points_.size()));
     neighbours_.around({at(kZ, z), at(kY, y), at(kX, x)}, region,
                        [&](Index origin, Ints cells, Ints inside, const Neighbours::Offset& d) {
                          Floats weights{};
@@ -143,7 +142,7 @@ void sample_blobs(const BlobBasis& blobs, const float* x, Span<Vec3> points, boo
   constexpr Index kPoints = 1024;
   const Neighbours neighbours(blobs, {});
   const Region region = Region::whole(blob_layout(blobs));
-  const ChebyshevSeries series(gradient ? blobs.slope : blobs.value, 1, 1);
+  const ChebyshevSeries series(gradient ? blobs.slope : blobs.value, 1);
   parallel_for(ceil_div(points.size, kPoints), [&](Index task) {
     const Range range = piece(task, kPoints, points.size);
     for (Index n = range.begin; n < range.end; ++n) {

@@ -59,7 +59,7 @@ class BlobTracer {
     Window v(course, region, cell, second, step);
     Range range = course.near(first, region.cells[first], u.reach, region.cells[course.major]);
     range = course.near(second, region.cells[second], v.reach, range);
-    const Footprint footprint(blobs_.footprint, 1, static_cast<float>(course.length / step));
+    const Footprint footprint(blobs_.footprint, static_cast<float>(course.length / step));
     walk(course, range, region, layer, [&](const Steps& steps) {
       const Ramp::Value at_u = u.ramp.at(steps.k);
       const Ramp::Value at_v = v.ramp.at(steps.k);

@@ -6,14 +6,12 @@
 
 namespace pyrecon::PYRECON_LEVEL {
 
-// Each evaluates gain · f(scale · q).
+// Each evaluates gain · f(q).
 class SquareSeries {
  public:
-  SquareSeries(const Series& series, float scale, float gain) {
-    float factor = __builtin_sqrtf(gain);
+  SquareSeries(const Series& series, float gain) {
     for (std::size_t i = 0; i < terms_.size(); ++i) {
-      factor *= scale;
-      terms_[i] = splat(series.terms[i] * factor);
+      terms_[i] = splat(series.terms[i] * __builtin_sqrtf(gain));
     }
   }
 
@@ -21,7 +19,7 @@ class SquareSeries {
   template <std::size_t N>
   PYRECON_INLINE std::array<Floats, N> operator()(std::array<Floats, N> q) const {
     std::array<Floats, N> root{};
-    for (std::size_t n = 0; n < N; ++n) q[n] = max(q[n], splat(0));
+    for (std::size_t n = 0; n < N; ++n) q[n] = positive_part(q[n]);
     root.fill(terms_[4]);
     for (int i = 3; i >= 0; --i) {
       for (std::size_t n = 0; n < N; ++n) root[n] = fma(root[n], q[n], terms_[i]);
@@ -38,11 +36,10 @@ class SquareSeries {
 
 class ChebyshevSeries {
  public:
-  ChebyshevSeries(const Series& series, float scale, float gain)
-      : series_(&series), scale_(splat(scale)), gain_(splat(gain)) {}
+  ChebyshevSeries(const Series& series, float gain) : series_(&series), gain_(splat(gain)) {}
 
   PYRECON_INLINE Floats operator()(Floats q) const {
-    q = max(q * scale_, splat(0));
+    q = positive_part(q);
     const Floats twice = fma(q, splat(4), splat(-2));
     Floats next{};
     Floats after{};
@@ -63,7 +60,7 @@ class ChebyshevSeries {
 
  private:
   const Series* series_;
-  Floats scale_, gain_;
+  Floats gain_;
 };
 
 }  // namespace pyrecon::PYRECON_LEVEL

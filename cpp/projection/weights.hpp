@@ -13,8 +13,10 @@ namespace pyrecon::PYRECON_LEVEL {
 constexpr double kThinnest = 1e-7;
 
 // The share of a step that lies beyond a face, if its middle is `offset` beyond it and it moves
-// 1 / `sharpness` across the face.
+// 1 / `sharpness` across the face. Within the ray's own width a float32 offset is all rounding
+// error.
 PYRECON_INLINE Floats share_beyond(Floats offset, Floats sharpness) {
+  offset = where(abs(offset) > splat(kThinnest / 2), offset);
   return clamp(fma(offset, sharpness, splat(0.5)), splat(0), splat(1));
 }
 inline double share_beyond(double offset, double sharpness) {

@@ -1,6 +1,6 @@
 """Fast tomographic reconstruction on ordinary CPUs."""
 
-from pyrecon import _runtime, evaluation, io, phantoms, plotting, preprocessing
+from pyrecon import _runtime, evaluation, io, phantoms, plotting, preprocessing, segmentation
 from pyrecon._runtime import build_info, set_threads
 from pyrecon.geometry import (
     ConeBeam,
@@ -15,6 +15,7 @@ from pyrecon.geometry import (
 )
 from pyrecon.operators import Blobs, MatrixOperator, Projector, Voxels
 from pyrecon.preprocessing import find_axis, find_tilt
+from pyrecon.segmentation import segment, segment_graph
 from pyrecon.solvers import Result, art, block_art, cgls, fbp, fit_blobs, sart, sirt
 
 __all__ = [
@@ -46,6 +47,9 @@ __all__ = [
     "plotting",
     "preprocessing",
     "sart",
+    "segment",
+    "segment_graph",
+    "segmentation",
     "set_threads",
     "sirt",
 ]

@@ -123,3 +123,33 @@ def sampling_engine(blobs: BlobBasis, grid: Grid, samples: int, /) -> Engine: ..
 def sample_blobs(
     blobs: BlobBasis, x: _Floats, points: _Doubles, gradient: bool, out: _Floats, /
 ) -> None: ...
+
+tie_page: int
+
+class LatticeSpace:
+    def __init__(
+        self, shape: Sequence[int], steps: NDArray[np.int32], lengths: _Floats, /
+    ) -> None: ...
+
+def segment_lattice(
+    space: LatticeSpace,
+    form: str,
+    image: _Floats | None,
+    values: _Floats,
+    seeds: Sequence[NDArray[np.uint32]],
+    strength: _Floats,
+    records: NDArray[np.uint8],
+    pages: NDArray[np.int32],
+    /,
+) -> NDArray[np.uint8]: ...
+def tabulate_links(
+    space: LatticeSpace, form: str, image: _Floats, values: _Floats, table: _Floats, /
+) -> None: ...
+def segment_graph(
+    links: Sequence[tuple[_Views, NDArray[np.uint32], _Floats]],
+    seeds: Sequence[NDArray[np.uint32]],
+    strength: _Floats,
+    records: NDArray[np.uint8],
+    pages: NDArray[np.int32],
+    /,
+) -> NDArray[np.uint32]: ...

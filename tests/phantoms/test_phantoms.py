@@ -86,3 +86,21 @@ def test_bad_phantoms_name_the_cause():
         Ellipsoid((0, 0), 1, rotation=[[1, 1], [0, 1]])
     with pytest.raises(ValueError, match="phantom is 2D"):
         pr.phantoms.shepp_logan_2d().digitize(pr.Grid((2, 2, 2)))
+
+
+@pytest.mark.parametrize(("statistics", "count"), [("detected", 1e4), ("emitted", 1e4 * np.e**2)])
+def test_the_least_count_sets_the_noise(statistics, count):
+    noisy = pr.phantoms.add_photon_noise(
+        np.full((4, 100, 100), 2.0), least_count=1e4, statistics=statistics, seed=0
+    )
+    assert noisy.std() == pytest.approx(count**-0.5, rel=0.02)
+    assert noisy.mean() == pytest.approx(2, abs=3e-4)
+
+
+def test_scatter_moves_photons_to_the_eight_neighbours():
+    data = np.full((1, 5, 6), 40.0)
+    data[0, 2, 3] = 0
+    counts = np.exp(-pr.phantoms.add_photon_noise(data, 1e15, scatter=0.08, seed=0))
+    expected = np.zeros((5, 6))
+    expected[1:4, 2:5], expected[2, 3] = 0.01, 0.92
+    np.testing.assert_allclose(counts[0], expected, atol=1e-6)

@@ -5,10 +5,13 @@ from hypothesis import strategies as st
 
 import pyrecon as pr
 import reference
-from scanners import KINDS_2D, KINDS_3D, scans
+from scanners import KINDS_2D, KINDS_3D, blobs, scans
+
+# A few random views seldom cover their grid.
+pytestmark = pytest.mark.filterwarnings("ignore:the (pitch|grid spans)")
 
 KINDS = KINDS_2D + KINDS_3D
-CASES = [(kind, model) for kind in KINDS for model in ("siddon", "joseph")]
+CASES = [(kind, model) for kind in KINDS for model in ("siddon", "joseph", "blobs")]
 CASES += [(kind, "strip") for kind in ("parallel", "fan", "vectors2d", "stack")]
 
 
@@ -17,7 +20,8 @@ def projector(data, kind, model, **sizes):
     if model == "strip" and kind == "stack":
         geometry = geometry.replace(detector_tilt=0.0)
         assume(geometry._native().meets(grid._native()))
-    return pr.Projector(geometry, pr.Voxels(grid, model))
+    basis = data.draw(blobs(grid)) if model == "blobs" else pr.Voxels(grid, model)
+    return pr.Projector(geometry, basis)
 
 
 def random_pair(A, low=0.0):
@@ -47,6 +51,18 @@ def test_every_weight_equals_the_definition(simd, kind, model, data):
     np.testing.assert_allclose(reference.dense_of_back(A), expected, atol=2e-5)
 
 
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind[:4] not in ("line", "vect")])
+@given(data=st.data())
+def test_footprints_are_integrals_of_the_blob(simd, kind, data):
+    A = projector(data, kind, "blobs", voxels=4, bins=5, nearest_source=20)
+    expected = reference.blob_integrals(A.geometry, A.basis)
+    # An order of 0 has an infinite slope at its rim, where rounding the distance counts for more.
+    peak = A.basis._unit_weight * max(A.basis.grid.spacing) / min(A.basis.grid.spacing[-2:])
+    tolerance = peak * (1.5e-5 if A.basis.order else 1e-4)
+    np.testing.assert_allclose(reference.dense(A), expected, atol=tolerance)
+    np.testing.assert_allclose(reference.dense_of_back(A), expected, atol=tolerance)
+
+
 @pytest.mark.parametrize("kind", ["parallel", "fan"])
 @given(data=st.data())
 def test_strips_weigh_by_area(simd, kind, data):
@@ -55,6 +71,19 @@ def test_strips_weigh_by_area(simd, kind, data):
     # A fan's strip widens a little within a pixel, so its width there is a matter of definition.
     tolerance = 0.04 if kind == "fan" else 0
     np.testing.assert_allclose(reference.dense(A), expected, atol=3e-5, rtol=tolerance)
+
+
+@pytest.mark.parametrize("rows", [None, 301])
+def test_a_ray_along_a_face_gives_half_to_each_side_far_down_a_detector(simd, rows):
+    if rows is None:
+        geometry, grid = pr.ParallelBeam([0], columns=301, pixel_size=2.0), pr.Grid((1, 2), 0.634)
+    else:
+        lengths = {"pixel_size": 0.77, "source_to_axis": 900, "source_to_detector": 1300}
+        geometry = pr.ConeBeam([0], rows=rows, columns=1, **lengths)
+        grid = pr.Grid((2, 1, 1), 0.634)
+    A = pr.Projector(geometry, pr.Voxels(grid, "siddon"))
+    np.testing.assert_allclose(reference.dense(A)[150], 0.317, atol=1e-6)
+    np.testing.assert_allclose(reference.dense_of_back(A)[150], 0.317, atol=1e-6)
 
 
 @pytest.mark.parametrize(("kind", "model"), CASES)

@@ -9,6 +9,8 @@ import click
 from pyrecon.cli.demo import demo
 from pyrecon.cli.info import info
 from pyrecon.cli.reconstruct import reconstruct
+from pyrecon.cli.reproduce import reproduce
+from pyrecon.cli.segment import segment
 from pyrecon.cli.simulate import simulate
 
 __all__ = ["main"]
@@ -45,5 +47,5 @@ def main() -> None:
     """Fast tomographic reconstruction on ordinary CPUs. Angles are in degrees, lengths in mm."""
 
 
-for _command in (demo, info, reconstruct, simulate):
+for _command in (demo, info, reconstruct, reproduce, segment, simulate):
     main.add_command(_command)

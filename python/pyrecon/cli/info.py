@@ -11,6 +11,7 @@ from pyrecon import io
 from pyrecon._runtime import build_info
 from pyrecon.cli import options
 from pyrecon.geometry.orbit import Orbit
+from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.io._files import existing, suffix_of
 from pyrecon.io.orbits import settings_of
 from pyrecon.io.projections import HDF5_SUFFIXES, read_recording
@@ -40,8 +41,10 @@ def _facts(file: Path, variable: str | None) -> dict[str, Any]:
     scan = read_own(file) if suffix_of(file) in HDF5_SUFFIXES else None
     if scan is not None:
         facts = {"geometry": type(scan.geometry).__name__} | _described(scan.data)
-        if isinstance(scan.geometry, Orbit):
+        if isinstance(scan.geometry, Orbit | PiHelix):
             facts |= settings_of(scan.geometry)
+        if scan.water is not None:
+            facts["water"] = scan.water
         return facts if scan.grid is None else facts | {"grid": scan.grid}
     recording = read_recording(file, variable)
     fields = {"flats": recording.flats, "darks": recording.darks}

@@ -9,11 +9,23 @@ from typing import Any, TypeVar
 import click
 
 from pyrecon._runtime import set_threads
+from pyrecon.geometry import Geometry, Grid
+from pyrecon.geometry.lattice import KINDS
+from pyrecon.io._files import suffix_of
 from pyrecon.io.settings import Setting
+from pyrecon.operators import Blobs, Projector, Voxels
+from pyrecon.operators.voxels import MODELS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(path_type=Path)
+_BLOBS = {
+    "lattice": "lattice",
+    "blob_radius": "radius",
+    "blob_order": "order",
+    "blob_alpha": "alpha",
+}
+BASIS = ("basis", "model", *_BLOBS, "samples")
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg]
@@ -56,8 +68,63 @@ def setting_options(settings: Mapping[str, Setting]) -> Callable[[F], F]:
     return decorate
 
 
+def together(*flags: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for flag in reversed(flags):
+            command = flag(command)
+        return command
+
+    return decorate
+
+
+def basis_options(usual_samples: str) -> Callable[[F], F]:
+    """The flags of `BASIS`."""
+    return together(
+        click.option(
+            "--basis", type=click.Choice(["voxels", "blobs"], False), help="By default voxels."
+        ),
+        click.option("--model", type=click.Choice(MODELS, False), help="How a ray weighs voxels."),
+        click.option(
+            "--lattice", type=click.Choice(KINDS, False), help="Of blobs; by default bcc."
+        ),
+        click.option("--blob-radius", type=float, metavar="VOXELS", help="By default 2."),
+        click.option("--blob-order", type=int, help="By default 2."),
+        click.option("--blob-alpha", type=float, help="The taper; by default the flattest."),
+        click.option(
+            "--samples",
+            type=click.IntRange(1, 16),
+            help=f"Rays along each axis of a bin. {usual_samples}",
+        ),
+    )
+
+
+def projector_of(geometry: Geometry, grid: Grid, flags: Mapping[str, Any]) -> Projector:
+    blobs = flags["basis"] == "blobs"
+    for name in ("model",) if blobs else _BLOBS:
+        if flags[name] is not None:
+            needed = "voxels" if blobs else "blobs"
+            raise ValueError(f"--{name.replace('_', '-')} applies only to --basis {needed}")
+    shape = {key: flags[name] for name, key in _BLOBS.items() if flags[name] is not None}
+    basis = Blobs(grid, **shape) if blobs else Voxels(grid, flags["model"] or "joseph")
+    return Projector(geometry, basis, flags["samples"] or 1)
+
+
 def output_option(description: str) -> Callable[[F], F]:
     return click.option("-o", "--output", type=FILE, required=True, help=description)
+
+
+def folder_option(default: str) -> Callable[[F], F]:
+    return click.option(
+        "-o", "--output", type=FILE, default=default, help=f"A folder; {default} by default."
+    )
+
+
+def made_folder(path: Path) -> Path:
+    folder = path.expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file, but the output is a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def threads_option(command: F) -> F:
@@ -73,6 +140,16 @@ def threads_option(command: F) -> F:
 
 def on_terminal() -> bool:
     return sys.stderr.isatty()
+
+
+def beside(path: Path, ending: str) -> Path:
+    """A file with the same stem: for "scan.nii.gz" and ".preview.png", "scan.preview.png"."""
+    return path.with_name(path.name[: -len(suffix_of(path))] + ending)
+
+
+def printable(text: object) -> str:
+    """Users' text, with nothing that a terminal would act on."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Any]) -> None:

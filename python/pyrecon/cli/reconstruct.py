@@ -15,14 +15,15 @@ from pyrecon.geometry import Grid, default_grid
 from pyrecon.io import pictures, volumes
 from pyrecon.io._files import suffix_of, writable
 from pyrecon.io.settings import DATA, GEOMETRY, gathered_settings
-from pyrecon.operators import Projector, Voxels
-from pyrecon.operators.voxels import MODELS
+from pyrecon.operators import Blobs
 from pyrecon.solvers.filters import WINDOWS
 
 # Each solver with the values that suit a measured scan.
 _METHODS: dict[str, tuple[Callable[..., solvers.Result], dict[str, Any]]] = {
     "fbp": (solvers.fbp, {}),
     "fdk": (solvers.fbp, {}),
+    "pi": (solvers.fbp, {}),
+    "block-art": (solvers.block_art, {"iterations": 10, "relaxation": 0.3}),
     "art": (solvers.art, {"iterations": 3, "relaxation": 0.1}),
     "sart": (solvers.sart, {"iterations": 3, "relaxation": 0.3}),
     "sirt": (solvers.sirt, {"iterations": 100}),
@@ -30,7 +31,7 @@ _METHODS: dict[str, tuple[Callable[..., solvers.Result], dict[str, Any]]] = {
 }
 _ANALYTIC = ("filter", "cutoff", "truncated")
 _ITERATIVE = ("iterations", "relaxation", "blocks", "nonnegative")
-_BASIS = ("model", "start_image")
+_BASIS = (*options.BASIS, "start_image")
 
 
 @click.command()
@@ -46,12 +47,12 @@ _BASIS = ("model", "start_image")
 @click.option(
     "--truncated", is_flag=True, default=None, help="FBP of an object wider than the view."
 )
-@click.option("--iterations", type=int, help="By default 3; for SIRT 100, for CGLS 15.")
-@click.option("--relaxation", type=float, help="Between 0 and 2. By default 0.1 (ART), 0.3 (SART).")
+@click.option("--iterations", type=int, help="By default 3; block-ART 10, SIRT 100, CGLS 15.")
+@click.option("--relaxation", type=float, help="Between 0 and 2. By default 0.3; ART 0.1, SIRT 1.")
 @click.option("--blocks", type=int, help="The number of groups of views.")
 @click.option("--nonnegative", is_flag=True, default=None, help="Allow no negative values.")
 @click.option("--start-image", type=options.FILE, help="An image to start from.")
-@click.option("--model", type=click.Choice(MODELS, False), help="How a ray weighs voxels.")
+@options.basis_options("By default 1.")
 @click.option("--shape", type=options.Numbers(int), metavar="Z,Y,X", help="The grid's voxels.")
 @click.option("--spacing", type=options.Numbers(float), metavar="MM", help="Their size, or Z,Y,X.")
 @click.option("--center", type=options.Numbers(float), metavar="Z,Y,X", help="The grid's centre.")
@@ -76,8 +77,7 @@ def reconstruct(
     output = writable(output, volumes.SUFFIXES + pictures.SUFFIXES)
     only_preview = suffix_of(output) in pictures.SUFFIXES
     if preview is None and not no_preview:
-        stem = output.name[: -len(suffix_of(output))]
-        preview = output if only_preview else output.with_name(f"{stem}.preview.png")
+        preview = output if only_preview else options.beside(output, ".preview.png")
     previews = {writable(preview, pictures.SUFFIXES)} if preview else set()
     previews |= {output} if only_preview else set()
     arguments = _solver_arguments(method, flags)
@@ -102,23 +102,33 @@ def reconstruct(
     if solver is solvers.fbp:
         result = solver(scan.geometry, data, grid, progress=options.on_terminal(), **arguments)
     else:
-        if flags["start_image"]:
-            arguments["start"] = io.read_volume(flags["start_image"]).array
         geometry = scan.geometry
         if getattr(geometry, "detector_tilt", 0):
             geometry, data = preprocessing.straighten(geometry, data)
             click.echo("resampled the views onto an upright detector")
-        A = Projector(geometry, Voxels(grid, flags["model"] or "joseph"))
+        A = options.projector_of(geometry, grid, flags)
+        if flags["start_image"]:
+            start = io.read_volume(flags["start_image"]).array
+            if scan.water is not None:
+                start = preprocessing.from_hounsfield(start, scan.water)
+            blobs = isinstance(A.basis, Blobs) and A.basis
+            arguments["start"] = solvers.fit_blobs(blobs, start, iterations=3) if blobs else start
         result = solver(A, data, progress=options.on_terminal(), **arguments)
     click.echo(
         f"{method}: {options.listed(grid.shape)} voxels of {options.listed(grid.spacing)} "
         f"in {time.perf_counter() - began:.2f} s"
     )
+    image, affine = result.image, volumes.affine_of(grid)
+    if scan.water is not None:
+        image = preprocessing.to_hounsfield(image, scan.water)
+        click.echo("the image is in Hounsfield units")
+    if scan.to_world is not None:
+        affine = scan.to_world @ affine
     if not only_preview:
-        io.write_volume(output, result.image, grid)
+        io.write_volume(output, image, affine=affine)
         click.echo(f"wrote {output}")
     for picture in previews:
-        io.write_preview(picture, result.image, grid, title=f"{scan_file.name}, {method}")
+        io.write_preview(picture, image, grid, title=f"{scan_file.name}, {method}")
         click.echo(f"wrote {picture}")
 
 

@@ -15,7 +15,7 @@ from pyrecon.solvers import Result
 
 @dataclass(frozen=True)
 class Training:
-    """The best setting, its ``score`` and ``result``, and each relaxation's ``scores`` by iteration."""
+    """The best setting with its ``score`` and ``result``, and each relaxation's ``scores``."""
 
     relaxation: float
     iterations: int
@@ -35,7 +35,7 @@ def train(
     patience: int | None = 2,
     **options: Any,
 ) -> Training:
-    """Finds the relaxation, and the iteration up to ``iterations``, with the lowest ``merit(image)``.
+    """Finds the relaxation and count, up to ``iterations``, with the lowest ``merit(image)``.
 
     ``solver`` is one such as `art` or `block_art`, and is also given ``options``. A run stops once
     its score has not improved for ``patience`` iterations; with None, it never stops early. Train

@@ -59,4 +59,4 @@ class Lattice(Value):
     def points(self) -> Doubles:
         """Their positions, of shape ``shape + (ndim,)``."""
         meshes = [np.meshgrid(*layer.coordinates(), indexing="ij") for layer in self.layers]
-        return np.moveaxis(meshes, 1, -1).reshape(*self.shape, self.grid.ndim)
+        return np.moveaxis(np.array(meshes, np.float64), 1, -1).reshape(*self.shape, self.grid.ndim)

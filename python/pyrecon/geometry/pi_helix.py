@@ -1,11 +1,14 @@
 """The PI geometry (Carvalho section 3.1)."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles
 from pyrecon.geometry.base import Beam, Frames
+from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.geometry.orbit import checked_angles, turning_axes
 
 
@@ -56,6 +59,40 @@ class PiHelix(Beam):
             raise ValueError(
                 f"fan_angle must be under π; {fan_angle} looks like degrees, so use np.deg2rad"
             )
+
+    @classmethod
+    def covering(
+        cls, grid: Grid, *, radius: float | None = None, pitch: float | None = None
+    ) -> "PiHelix":
+        """A scan that sees all of ``grid``, and resolves its voxels.
+
+        By default it has the proportions of Carvalho's: a fan of 42°, and a cone of ±9.5°.
+        """
+        if checked_grid(grid).ndim != 3:
+            raise ValueError("a helix scans a 3D grid, but this one is 2D")
+        halves = np.multiply(grid.shape, grid.spacing) / 2
+        corner = math.hypot(*(halves + np.abs(grid.center))[1:])
+        radius = 2.8 * corner if radius is None else _checks.positive("radius", radius)
+        if radius <= 1.05 * corner:
+            raise ValueError(
+                f"the helix's radius, {radius:g}, must clear the object's, {corner:.4g}"
+            )
+        pitch = 2 * radius / 3 if pitch is None else _checks.number("pitch", pitch)
+        if pitch == 0:
+            raise ValueError("pitch must not be 0: it is also the height of the PI detector")
+        fan = 2 * math.asin(corner / radius)
+        columns = max(8, math.ceil(radius * fan / min(grid.spacing[1:])))
+        step = np.pi / columns
+        half_arc = 2 * np.pi * halves[0] / abs(pitch) + np.pi / 2 + fan
+        views = math.ceil(half_arc / step)
+        return cls(
+            2 * np.pi * grid.center[0] / pitch + step * np.arange(-views, views + 1),
+            rows=max(4, math.ceil(abs(pitch) / 2 / grid.spacing[0])),
+            columns=columns,
+            radius=radius,
+            pitch=pitch,
+            fan_angle=fan,
+        )
 
     @property
     def _parallel(self) -> bool:

@@ -3,14 +3,17 @@
 from pyrecon.io.pictures import write_preview
 from pyrecon.io.projections import read_scan
 from pyrecon.io.scan import Scan, write_scan
+from pyrecon.io.seeds import read_seeds, write_seeds
 from pyrecon.io.volumes import Volume, read_volume, write_volume
 
 __all__ = [
     "Scan",
     "Volume",
     "read_scan",
+    "read_seeds",
     "read_volume",
     "write_preview",
     "write_scan",
+    "write_seeds",
     "write_volume",
 ]

@@ -5,11 +5,19 @@ from typing import Any
 import numpy as np
 
 from pyrecon._checks import Doubles, Shape
-from pyrecon.geometry import ConeBeam, FanBeam, ParallelBeam
+from pyrecon.geometry import ConeBeam, FanBeam, ParallelBeam, PiHelix
 from pyrecon.geometry.orbit import DivergentOrbit, Orbit
 from pyrecon.io.settings import AUTO, Settings
 
 _DISTANCES = ("source_to_axis", "source_to_detector")
+_ORDINARY_DETECTOR = {
+    "pixel_size",
+    "source_to_detector",
+    "curved",
+    "axis_column",
+    "center_row",
+    "detector_tilt_deg",
+}
 
 
 def spelled(name: str) -> str:
@@ -17,7 +25,7 @@ def spelled(name: str) -> str:
     return f"{name} (--{name.replace('_', '-')})"
 
 
-def orbit_of(settings: Settings, shape: Shape) -> Orbit:
+def orbit_of(settings: Settings, shape: Shape) -> Orbit | PiHelix:
     """The scanner for data of that shape. What is still to be found has its default."""
     axes = ("views", "rows", "columns") if len(shape) == 3 else ("views", "columns")
     for axis, length in zip(axes, shape, strict=True):
@@ -26,6 +34,10 @@ def orbit_of(settings: Settings, shape: Shape) -> Orbit:
                 f"{axis} is set to {settings[axis]}, but the data have shape {shape}; if they are "
                 f"not ({', '.join(axes)}), set {spelled('axes')}"
             )
+    if settings.get("beam") == "pi":
+        return _pi_helix(settings, shape)
+    if "fan_angle_deg" in settings:
+        raise ValueError(f"only a PI helix has a fan_angle_deg; set {spelled('beam')} to pi")
     options: dict[str, Any] = {
         name: settings[name]
         for name in ("pixel_size", "axis_column", "center_row", "pitch", "curved", *_DISTANCES)
@@ -58,6 +70,25 @@ def orbit_of(settings: Settings, shape: Shape) -> Orbit:
     return ConeBeam(angles, **options) if len(shape) == 3 else FanBeam(angles, **options)
 
 
+def _pi_helix(settings: Settings, shape: Shape) -> PiHelix:
+    if wrong := settings.keys() & _ORDINARY_DETECTOR:
+        raise ValueError(f"a PI helix has no {min(wrong)}: its detector lies on its own cylinder")
+    if missing := [n for n in ("source_to_axis", "pitch", "fan_angle_deg") if n not in settings]:
+        raise ValueError(f"a PI helix needs {' and '.join(map(spelled, missing))}")
+    if len(shape) != 3:
+        raise ValueError(f"a PI helix has a detector with rows, but the data have shape {shape}")
+    if not 0 < settings["fan_angle_deg"] < 180:
+        raise ValueError(f"fan_angle_deg must be from 0 to 180, got {settings['fan_angle_deg']:g}")
+    return PiHelix(
+        np.deg2rad(_degrees(settings, shape)),
+        rows=shape[1],
+        columns=shape[2],
+        radius=settings["source_to_axis"],
+        pitch=settings["pitch"],
+        fan_angle=np.deg2rad(settings["fan_angle_deg"]),
+    )
+
+
 def _degrees(settings: Settings, shape: Shape) -> Doubles:
     views = shape[0]
     if "angles_deg" in settings:
@@ -87,7 +118,15 @@ def _degrees(settings: Settings, shape: Shape) -> Doubles:
     return degrees
 
 
-def settings_of(orbit: Orbit) -> Settings:
+def settings_of(orbit: Orbit | PiHelix) -> Settings:
+    if isinstance(orbit, PiHelix):
+        return {
+            "beam": "pi",
+            "angles_deg": np.rad2deg(orbit.angles),
+            "source_to_axis": orbit.radius,
+            "pitch": orbit.pitch,
+            "fan_angle_deg": np.rad2deg(orbit.fan_angle),
+        }
     settings: Settings = {
         "angles_deg": np.rad2deg(orbit.angles),
         "pixel_size": orbit.pixel_size,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pyrecon import _checks, preprocessing
 from pyrecon._checks import Floats
 from pyrecon.geometry.orbit import Orbit
+from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.io import tiff
 from pyrecon.io._files import PathLike, existing, reading, suffix_of
 from pyrecon.io.exchange import read_exchange
@@ -52,7 +53,7 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
     if "angles_deg" not in stated:
         for doubt in recording.doubts:
             warnings.warn(doubt, stacklevel=2)
-    if "pixel_size" not in stated:
+    if "pixel_size" not in stated and isinstance(geometry, Orbit):
         notes.append("no pixel size is stated, so lengths are in pixels")
     data = _line_integrals(file, recording, stated)
     return Scan(data, _aligned(geometry, data, stated, notes), None, tuple(notes))
@@ -61,7 +62,7 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
 def _changed(scan: Scan, given: Settings) -> Scan:
     if wrong := given.keys() & DATA.keys() - {"line_integrals"}:
         raise ValueError(f"pyrecon's own scans hold line integrals, and take no {min(wrong)}")
-    if not isinstance(scan.geometry, Orbit):
+    if not isinstance(scan.geometry, Orbit | PiHelix):
         raise ValueError(f"settings cannot change a {type(scan.geometry).__name__}")
     stated = overridden(settings_of(scan.geometry), given)
     notes: list[str] = []
@@ -158,7 +159,11 @@ def _line_integrals(path: Path, recording: Recording, stated: Settings) -> Float
     return data
 
 
-def _aligned(geometry: Orbit, data: Floats, stated: Settings, notes: list[str]) -> Orbit:
+def _aligned(
+    geometry: Orbit | PiHelix, data: Floats, stated: Settings, notes: list[str]
+) -> Orbit | PiHelix:
+    if isinstance(geometry, PiHelix):
+        return geometry
     axis = stated.get("axis_column")
     if stated.get("detector_tilt_deg") == AUTO:
         column, tilt = preprocessing.find_tilt(geometry, data)

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyrecon import _checks
 from pyrecon import geometry as geometries
-from pyrecon._checks import Floats
+from pyrecon._checks import Doubles, Floats
 from pyrecon._value import Value
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.io._files import PathLike, reading, replacing, writable
 from pyrecon.io.exchange import text_of
+from pyrecon.io.volumes import checked_affine
 
 FORMAT = "pyrecon-scan"
 VERSION = 1
@@ -31,21 +33,32 @@ class Scan:
         geometry: The scanner.
         grid: The grid that the file suggests, if it does.
         notes: What was done or assumed in reading it, in words.
+        water: Water's attenuation, if images should be in Hounsfield units.
+        to_world: The 4 × 4 matrix from the scanner's (z, y, x, 1) to a `Volume`'s world, if the
+            two differ.
     """
 
     data: Floats
     geometry: Geometry
     grid: Grid | None = None
     notes: tuple[str, ...] = ()
+    water: float | None = None
+    to_world: Doubles | None = None
 
     def __repr__(self) -> str:
         return f"<Scan: {type(self.geometry).__name__}, data {self.data.shape}>"
 
 
 def write_scan(
-    path: PathLike, geometry: Geometry, data: ArrayLike, *, grid: Grid | None = None
+    path: PathLike,
+    geometry: Geometry,
+    data: ArrayLike,
+    *,
+    grid: Grid | None = None,
+    water: float | None = None,
+    to_world: ArrayLike | None = None,
 ) -> None:
-    """Writes line integrals and their geometry to an HDF5 file, with a grid to suggest."""
+    """Writes line integrals and their geometry to an HDF5 file, with more of what a `Scan` has."""
     import h5py
 
     target = writable(path, SUFFIXES)
@@ -56,6 +69,10 @@ def write_scan(
         _store(file.create_group("geometry"), geometry)
         if grid is not None:
             _store(file.create_group("grid"), checked_grid(grid))
+        if water is not None:
+            file["water"] = _checks.positive("water", water)
+        if to_world is not None:
+            file["to_world"] = checked_affine("to_world", to_world)
 
 
 def _store(group: Any, value: Value) -> None:
@@ -92,4 +109,6 @@ def read_own(path: Path) -> Scan | None:
             )
         geometry = _restore(file["geometry"])
         grid = _restore(file["grid"]) if "grid" in file else None
-        return Scan(geometry._checked_data(file["data"][()]), geometry, grid)
+        water = _checks.positive("water", file["water"][()]) if "water" in file else None
+        to_world = checked_affine("to_world", file["to_world"]) if "to_world" in file else None
+        return Scan(geometry._checked_data(file["data"][()]), geometry, grid, (), water, to_world)

@@ -82,9 +82,9 @@ class Setting:
 
 GEOMETRY = {
     "beam": Setting(
-        lambda name, value: _checks.choice(name, value, ("parallel", "fan", "cone")),
-        "parallel|fan|cone",
-        "By default parallel, or fan or cone if distances are given.",
+        lambda name, value: _checks.choice(name, value, ("parallel", "fan", "cone", "pi")),
+        "parallel|fan|cone|pi",
+        "By default parallel, or fan or cone if distances are given. pi is the PI helix.",
     ),
     "angles_deg": Setting(_angles, "FILE", "A text file with each view's angle."),
     "arc_deg": Setting(_number, "DEGREES", "Evenly spaced views: their number times the step."),
@@ -97,6 +97,7 @@ GEOMETRY = {
     "source_to_axis": Setting(_number, "MM", "From the source to the rotation axis."),
     "source_to_detector": Setting(_number, "MM", "From the source to the detector."),
     "pitch": Setting(_number, "MM", "A helix's feed in one turn."),
+    "fan_angle_deg": Setting(_number, "DEGREES", "The full width of a PI helix's fan."),
     "curved": Setting(_flag, "", "The detector is a cylinder around the source."),
     "axis_column": Setting(_number_or_auto, "COLUMN|auto", "Where the axis projects, from 0."),
     "center_row": Setting(_number, "ROW", "The row that the central ray meets, from 0."),

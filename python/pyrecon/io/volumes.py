@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles
+from pyrecon.geometry.base import in_3d
 from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.io import tiff
 from pyrecon.io._files import PathLike, existing, reading, replacing, suffix_of, writable
@@ -41,6 +42,22 @@ class Volume:
         sizes = np.linalg.norm(self.affine[:3, :3], axis=0)[-self.array.ndim :]
         return tuple(float(f"{size:.7g}") for size in sizes)  # files hold float32
 
+    @property
+    def grid(self) -> Grid:
+        """Its voxels, centred on the origin and along the array's own axes."""
+        return Grid(self.array.shape, self.spacing)
+
+    def to_world(self, indices: ArrayLike) -> Doubles:
+        """The points (..., 3) in mm, as (z, y, x), at whole or fractional indices."""
+        points: Doubles = in_3d(_checks.doubles("indices", indices)) @ self.affine[:3, :3].T
+        return points + self.affine[:3, 3]
+
+    def to_indices(self, points: ArrayLike) -> Doubles:
+        """The inverse of `to_world`."""
+        offsets = _checks.doubles("points", points) - self.affine[:3, 3]
+        indices: Doubles = offsets @ np.linalg.inv(self.affine[:3, :3]).T
+        return indices[..., -self.array.ndim :]
+
     def __repr__(self) -> str:
         return f"<Volume: {self.array.shape} {self.array.dtype}, spacing {self.spacing}>"
 
@@ -49,6 +66,13 @@ def affine_of(grid: Grid) -> Doubles:
     affine = np.diag([*(grid.spacing[-1],) * (3 - grid.ndim), *grid.spacing, 1.0])
     affine[3 - grid.ndim : 3, 3] = grid.origin
     return affine
+
+
+def checked_affine(name: str, value: ArrayLike) -> Doubles:
+    matrix = _checks.doubles(name, value)
+    if matrix.shape != (4, 4) or np.linalg.matrix_rank(matrix) < 4:
+        raise ValueError(f"{name} must be an invertible 4 × 4 matrix, got {matrix!r}")
+    return matrix
 
 
 def read_volume(path: PathLike) -> Volume:
@@ -125,9 +149,7 @@ def write_volume(
         grid = Grid(array.shape, 1.0 if spacing is None else spacing) if grid is None else grid
         _checks.shaped("image", array, checked_grid(grid).shape, "grid", grid._axes)
         affine = affine_of(grid)
-    matrix = _checks.doubles("affine", affine)
-    if matrix.shape != (4, 4) or np.linalg.matrix_rank(matrix) < 4:
-        raise ValueError(f"affine must be an invertible 4 × 4 matrix, got {matrix!r}")
+    matrix = checked_affine("affine", affine)
     if array.dtype in (np.bool_, np.float16):
         array = array.astype(np.uint8 if array.dtype == np.bool_ else np.float32)
 

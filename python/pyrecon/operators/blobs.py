@@ -75,7 +75,7 @@ class Blobs(Value):
     def sample(
         self, coefficients: ArrayLike, at: Grid | Lattice | ArrayLike | None = None
     ) -> Floats:
-        """The image's values on a `Grid` (by default its own), a `Lattice` or points (..., ndim)."""
+        """The image on a `Grid` (by default its own), a `Lattice`, or points (..., ndim)."""
         at = self.grid if at is None else at
         if isinstance(at, Grid) and at.ndim == self.grid.ndim:
             return Sampler(self, at).forward(self._checked(coefficients)).reshape(at.shape)
@@ -99,9 +99,7 @@ class Blobs(Value):
         at = Lattice(at, "sc") if isinstance(at, Grid) else at
         points = _checks.doubles("points", at.points() if isinstance(at, Lattice) else at)
         if points.shape[-1:] != (self.grid.ndim,):
-            raise ValueError(
-                f"points must have shape (..., {self.grid.ndim}) for these blobs, got {points.shape}"
-            )
+            raise ValueError(f"points must have shape (..., {self.grid.ndim}), got {points.shape}")
         x = Sampler(self, self.grid)._pack(self._checked(coefficients))
         out = np.empty(points.shape[:-1] + (3,) * gradient, np.float32)
         _core.sample_blobs(self._native(), x, in_3d(points), gradient, out)

@@ -6,6 +6,7 @@ Lengths are in blob radii, and functions take q = 1 − distance².
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,8 @@ def series(order: int, alpha: float) -> tuple[_core.Series, _core.Series, _core.
 
 
 def _chebyshev_terms(function: Callable[[Doubles], Doubles]) -> list[float]:
-    terms = np.polynomial.chebyshev.chebinterpolate(lambda x: function((x + 1) / 2), _MOST_TERMS)
+    on_both_sides: Any = lambda x: function((x + 1) / 2)  # noqa: E731
+    terms = np.polynomial.chebyshev.chebinterpolate(on_both_sides, _MOST_TERMS)
     left_out = np.cumsum(np.abs(terms[::-1]))[::-1]
     return [float(term) for term in terms[left_out > _TOLERANCE * abs(terms.sum())]]
 

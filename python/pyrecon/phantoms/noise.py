@@ -55,7 +55,9 @@ def add_photon_noise(
     for clean, out in zip(np.atleast_2d(integrals), np.atleast_2d(noisy), strict=True):
         transmission = np.exp(-clean.astype(np.float64))
         if poisson:
-            counts = generator.poisson(photons * _scattered(transmission, scatter))
+            counts = generator.poisson(photons * _scattered(transmission, scatter)).astype(
+                np.float64
+            )
         else:
             emitted = generator.normal(photons, math.sqrt(photons), clean.shape)
             counts = _scattered(emitted * transmission, scatter)

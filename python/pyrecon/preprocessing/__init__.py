@@ -3,6 +3,7 @@
 from pyrecon.preprocessing.axis import find_axis, find_tilt
 from pyrecon.preprocessing.counts import LineIntegrals, line_integrals, open_beam_level
 from pyrecon.preprocessing.defects import find_dead_pixels, remove_rings, repair_dead_pixels
+from pyrecon.preprocessing.hounsfield import from_hounsfield, to_hounsfield
 from pyrecon.preprocessing.tilt import straighten
 
 __all__ = [
@@ -10,9 +11,11 @@ __all__ = [
     "find_axis",
     "find_dead_pixels",
     "find_tilt",
+    "from_hounsfield",
     "line_integrals",
     "open_beam_level",
     "remove_rings",
     "repair_dead_pixels",
     "straighten",
+    "to_hounsfield",
 ]

@@ -39,10 +39,10 @@ def fbp(
     That is FBP for parallel and fan beams, FDK for a circular cone, PI-original for a `PiHelix`,
     and weighted FBP for a helical `ConeBeam`.
 
-    Views may come in any order, unevenly or repeated. On a circle, short scans and full turns with a detector
-    that is shifted to one side, are weighted so that each line counts once. A tilted detector or a
-    `VectorBeam` that circles the z axis is resampled first. Voxels that some views do not see get
-    no meaningful value.
+    Views may come in any order, unevenly or repeated. On a circle, short scans, and full turns with
+    a detector that is shifted to one side, are weighted so that each line counts once. A tilted
+    detector or a `VectorBeam` that circles the z axis is resampled first. Voxels that some views do
+    not see get no meaningful value.
 
     Args:
         geometry: The scanner.

@@ -1,0 +1,101 @@
+"""The volume, seeds and settings of a segmentation, for the commands that make one."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from pyrecon import io
+from pyrecon._checks import Indices
+from pyrecon.cli import options
+from pyrecon.geometry import Grid
+from pyrecon.geometry.lattice import KINDS
+from pyrecon.io._files import writable
+from pyrecon.io.volumes import affine_of
+from pyrecon.plotting.picker import SeedPicker
+from pyrecon.segmentation.affinity import NAMES
+
+SETTINGS = ("affinity", "neighbours", "lattice")
+
+
+def seeding_options(required: bool) -> Callable[[options.F], options.F]:
+    """--seeds, --spacing and the flags of `SETTINGS`."""
+    return options.together(
+        click.option(
+            "--seeds",
+            "seed_files",
+            type=options.FILE,
+            multiple=True,
+            required=required,
+            help="JSON, CSV, a label image or 3D Slicer markups. It may be given several times.",
+        ),
+        click.option(
+            "--spacing", type=options.Numbers(float), metavar="MM", help="In place of the file's."
+        ),
+        click.option("--affinity", type=click.Choice(NAMES, False), help="By default robust."),
+        click.option("--neighbours", type=int, help="6, 18 or 26; in 2D 4 or 8."),
+        click.option(
+            "--lattice", type=click.Choice(KINDS, False), help="By default sc, the voxels."
+        ),
+    )
+
+
+def settings_of(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: flags[name] for name in SETTINGS if flags[name] is not None}
+
+
+def read_volume(path: Path, spacing: Any) -> io.Volume:
+    volume = io.read_volume(path)
+    if spacing is not None:
+        grid = Grid(volume.array.shape, spacing)
+        if np.array_equal(volume.affine, affine_of(volume.grid)):
+            return io.Volume(volume.array, affine_of(grid))
+        scales = [*(1,) * (3 - grid.ndim), *np.divide(grid.spacing, volume.spacing), 1]
+        return io.Volume(volume.array, volume.affine * scales)
+    if volume.spacing == (1,) * volume.array.ndim and ".nii" not in path.name.lower():
+        click.echo(f"{path.name} states no spacing, so it is taken as 1 mm; --spacing sets it")
+    return volume
+
+
+def upright_spacing(volume: io.Volume) -> list[float]:
+    """Negative along axes that run against the world's, so that pictures have the head up."""
+    columns = volume.affine[:3, :3].T[-volume.array.ndim :]
+    signs = [np.sign(column[np.abs(column).argmax()]) for column in columns]
+    return [float(sign * size) for sign, size in zip(signs, volume.spacing, strict=True)]
+
+
+def read_seeds(files: Sequence[Path], volume: io.Volume) -> dict[str, Indices]:
+    seeds: dict[str, Indices] = {}
+    for file in files:
+        for name, points in io.read_seeds(file, volume).items():
+            seeds[name] = np.concatenate([seeds.get(name, points[:0]), points])
+    return seeds
+
+
+def pick_seeds(files: Sequence[Path], volume: io.Volume) -> None:
+    """Opens the viewer on the last file, which need not exist yet."""
+    import matplotlib.pyplot as plt
+
+    target = writable(files[-1], (".json",))
+    seeds = {}
+    if target.exists():
+        if b'"controlPoints"' in target.read_bytes():
+            raise ValueError(f"--pick would overwrite the markups {target}; add --seeds NEW.json")
+        seeds = io.read_seeds(target, volume, required=False)
+    figure = plt.figure("pyrecon: seeds", figsize=(14, 6))
+    if figure.canvas.required_interactive_framework is None:
+        plt.close(figure)
+        raise ValueError(
+            "--pick needs a display and a window toolkit, such as Tk or PySide6; "
+            "or write the seeds to a file"
+        )
+    picker = SeedPicker(
+        figure, volume.array, upright_spacing(volume), seeds, partial(io.write_seeds, target)
+    )
+    plt.show()
+    if not any(picker.seeds.values()):
+        raise ValueError("there are no seeds; click on at least one spel")
+    click.echo(f"the seeds are in {target}")

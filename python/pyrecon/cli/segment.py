@@ -1,0 +1,92 @@
+"""pyrecon segment"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from pyrecon import io, plotting, segmentation
+from pyrecon.cli import options, seeding
+from pyrecon.io import volumes
+from pyrecon.io._files import suffix_of, writable
+from pyrecon.io.pictures import write_figure
+from pyrecon.io.tables import write_csv
+
+
+@click.command()
+@click.argument("volume_file", metavar="VOLUME", type=options.FILE)
+@options.output_option("The labels: .nii.gz, .nii, .tif or .npy.")
+@seeding.seeding_options(required=True)
+@click.option(
+    "--pick", is_flag=True, help="First click seeds in a viewer, which saves them to --seeds."
+)
+@click.option(
+    "--mask", "mask_file", type=options.FILE, help="An image that is 0 where nothing may go."
+)
+@options.threads_option
+def segment(
+    volume_file: Path,
+    output: Path,
+    seed_files: tuple[Path, ...],
+    pick: bool,
+    mask_file: Path | None,
+    **flags: Any,
+) -> None:
+    """Segment an image into objects, from a few seeds in each.
+
+    Seed every kind of tissue, since what has no seed goes to an object that has. Beside the labels
+    NAME it writes NAME.strength (the grades of membership), NAME.overlay.png and NAME.volumes.csv.
+    """
+    output = writable(output, volumes.SUFFIXES)
+    endings = (f".strength{suffix_of(output)}", ".overlay.png", ".volumes.csv")
+    strengths, picture, table = (
+        writable(options.beside(output, e), [suffix_of(Path("_" + e))]) for e in endings
+    )
+    options.refuse_overwriting(
+        [output, strengths, picture, table], [volume_file, mask_file, *seed_files]
+    )
+    volume = seeding.read_volume(volume_file, flags["spacing"])
+    if pick:
+        seeding.pick_seeds(seed_files, volume)
+    seeds = seeding.read_seeds(seed_files, volume)
+    mask = None
+    if mask_file is not None:
+        region = io.read_volume(mask_file)
+        placed = all(suffix_of(file) in volumes.NIFTI_SUFFIXES for file in (mask_file, volume_file))
+        if (
+            placed
+            and flags["spacing"] is None
+            and not np.allclose(region.affine, volume.affine, atol=1e-3)
+        ):
+            raise ValueError(f"{mask_file} does not lie on the voxels of {volume_file}")
+        mask = region.array != 0
+    if sum(len(points) > 0 for points in seeds.values()) == 1:
+        click.echo("only one object has seeds, so it takes everything; seed what is around it too")
+
+    began = time.perf_counter()
+    result = segmentation.segment(
+        volume.array, seeds, volume.spacing, mask=mask, **seeding.settings_of(flags)
+    )
+    click.echo(f"segmented {options.listed(result.shape)} in {time.perf_counter() - began:.2f} s")
+    unit, scale = ("mL", 1e-3) if volume.array.ndim == 3 else ("mm²", 1.0)
+    sizes = [float(f"{size * scale:.6g}") for size in result.volumes().values()]
+    names = [options.printable(name) for name in result.names]
+    for label, (name, size) in enumerate(zip(names, sizes, strict=True), 1):
+        click.echo(f"{label:>3}  {name:<{max(map(len, names))}}  {size:>10.5g} {unit}")
+
+    key = [f"{name}: {size:.5g} {unit}" for name, size in zip(names, sizes, strict=True)]
+    figure = plotting.overlay(
+        volume.array,
+        result.labels,
+        seeding.upright_spacing(volume),
+        names=key,
+        title=volume_file.name,
+    )
+    io.write_volume(output, result.labels, affine=volume.affine)
+    io.write_volume(strengths, result.strength, affine=volume.affine)
+    write_figure(picture, figure)
+    rows = zip(range(1, len(sizes) + 1), result.names, sizes, strict=True)
+    write_csv(table, ("label", "name", "volume_ml" if unit == "mL" else "area_mm2"), rows)
+    click.echo(f"wrote {output}, {strengths.name}, {picture.name} and {table.name}")
