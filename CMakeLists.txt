@@ -25,6 +25,7 @@ target_compile_options(settings INTERFACE -Wall -Wextra -ffp-contract=off -fno-m
 # Compiled once for each instruction set, in a namespace of that name.
 set(kernel_sources
     cpp/core/kernels.cpp
+    cpp/endoscopy/ray_caster.cpp
     cpp/projection/blob_engine.cpp
     cpp/projection/blob_sampling.cpp
     cpp/projection/packing.cpp
@@ -59,11 +60,13 @@ endforeach()
 pybind11_add_module(_core NO_EXTRAS
     cpp/bindings/blobs.cpp
     cpp/bindings/core.cpp
+    cpp/bindings/endoscopy.cpp
     cpp/bindings/projection.cpp
     cpp/bindings/segmentation.cpp
     cpp/bindings/solvers.cpp
     cpp/core/dispatch.cpp
     cpp/core/parallel.cpp
+    cpp/endoscopy/distance.cpp
     cpp/projection/beam.cpp
     cpp/projection/ellipsoids.cpp
     cpp/segmentation/graph.cpp

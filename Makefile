@@ -15,7 +15,7 @@ INSTALL := $(BIN)/pip install $(BUILD_FLAGS)
 
 .PHONY: demo test lint format bench wheel-check install clean
 
-demo: install
+demo: $(VENV)/.has-endoscopy install
 	$(BIN)/pyrecon demo -o demo
 
 test: $(VENV)/.has-test install
@@ -43,7 +43,7 @@ wheel-check: install
 	$(BIN)/pip install --quiet --no-deps --target "$$scratch/site" "$$scratch"/*.whl && \
 	libraries=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))') && \
 	cd "$$scratch" && test -f site/pyrecon/py.typed -a -f site/pyrecon/_core.pyi && \
-	PYTHONPATH="site:$$libraries" $(BIN)/python -S -m pyrecon demo
+	PYTHONPATH="site:$$libraries" $(BIN)/python -S -m pyrecon demo --quick
 
 install: $(VENV)/.installed
 

@@ -49,6 +49,7 @@ Span<Record> records(const Input<double>& array) {
 void bind_projection(py::module_& module);
 void bind_blobs(py::module_& module);
 void bind_segmentation(py::module_& module);
+void bind_endoscopy(py::module_& module);
 void bind_solvers(py::module_& module);
 
 }  // namespace pyrecon::bindings

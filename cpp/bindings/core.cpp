@@ -47,5 +47,6 @@ PYBIND11_MODULE(_core, module) {
   pyrecon::bindings::bind_projection(module);
   pyrecon::bindings::bind_blobs(module);
   pyrecon::bindings::bind_segmentation(module);
+  pyrecon::bindings::bind_endoscopy(module);
   pyrecon::bindings::bind_solvers(module);
 }

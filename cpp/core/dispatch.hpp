@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "endoscopy/scene.hpp"
 #include "projection/blob_basis.hpp"
 #include "segmentation/problem.hpp"
 #include "solvers/filtered_back.hpp"
@@ -23,6 +24,7 @@ struct Kernels {
   void (*filtered_back)(const FilteredViews&, const Grid&, float* image);
   void (*segment_lattice)(const LatticeSpace&, const Affinities&, const Seeds&, Claims&);
   void (*tabulate_links)(const LatticeSpace&, const Affinities&, Index object, float* table);
+  void (*cast_rays)(const Scene&, const Camera&, std::uint8_t* colours, float* depths);
   Index (*count_nonfinite)(Span<float>);
   double (*dot)(Span<float>, const float*);
 };

@@ -19,6 +19,7 @@ void segment_lattice(const LatticeSpace& space, const Affinities& affinities, co
                      Claims& claims);
 void tabulate_links(const LatticeSpace& space, const Affinities& affinities, Index object,
                     float* table);
+void cast_rays(const Scene& scene, const Camera& camera, std::uint8_t* colours, float* depths);
 
 namespace {
 
@@ -74,6 +75,7 @@ extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL),
                               filtered_back,
                               segment_lattice,
                               tabulate_links,
+                              cast_rays,
                               count_nonfinite,
                               dot};
 

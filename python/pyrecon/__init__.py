@@ -1,7 +1,17 @@
 """Fast tomographic reconstruction on ordinary CPUs."""
 
-from pyrecon import _runtime, evaluation, io, phantoms, plotting, preprocessing, segmentation
+from pyrecon import (
+    _runtime,
+    endoscopy,
+    evaluation,
+    io,
+    phantoms,
+    plotting,
+    preprocessing,
+    segmentation,
+)
 from pyrecon._runtime import build_info, set_threads
+from pyrecon.endoscopy import plan_path
 from pyrecon.geometry import (
     ConeBeam,
     FanBeam,
@@ -37,6 +47,7 @@ __all__ = [
     "build_info",
     "cgls",
     "default_grid",
+    "endoscopy",
     "evaluation",
     "fbp",
     "find_axis",
@@ -44,6 +55,7 @@ __all__ = [
     "fit_blobs",
     "io",
     "phantoms",
+    "plan_path",
     "plotting",
     "preprocessing",
     "sart",

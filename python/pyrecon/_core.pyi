@@ -153,3 +153,24 @@ def segment_graph(
     pages: NDArray[np.int32],
     /,
 ) -> NDArray[np.uint32]: ...
+def distance_map(grid: Grid, mask: NDArray[np.bool_], distances: _Floats, /) -> None: ...
+def cheapest_routes(
+    grid: Grid,
+    costs: _Floats,
+    source: int,
+    diagonal: bool,
+    totals: _Doubles,
+    steps: NDArray[np.uint8],
+    /,
+) -> None: ...
+def cast_rays(
+    grid: Grid,
+    field: _Floats,
+    leaps: _Floats,
+    frame: Sequence[Sequence[float]],
+    light: float,
+    radius: float,
+    colours: NDArray[np.uint8],
+    depths: _Floats,
+    /,
+) -> None: ...

@@ -1,5 +1,6 @@
-"""Threads, the SIMD level, and progress bars."""
+"""Threads, the SIMD level, optional extras, and progress bars."""
 
+import importlib
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -47,6 +48,16 @@ def select_simd_from_environment() -> None:
         )
 
 
+def extra(module: str, name: str, purpose: str) -> Any:
+    """Imports a module that an optional extra brings."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'{purpose} needs an extra: in the pyrecon folder, run pip install ".[{name}]"'
+        ) from error
+
+
 def in_threads(work: Callable[[T], object], items: Iterable[T]) -> None:
     """Call ``work`` on every item, for NumPy and SciPy routines that release the GIL."""
     pool = ThreadPoolExecutor(_core.threads())
@@ -63,12 +74,14 @@ def chunks(total: int, item_size: int, budget: int) -> list[slice]:
 
 
 @contextmanager
-def progress_bar(show: bool, total: int, title: str) -> Iterator[Callable[[int], object]]:
+def progress_bar(
+    show: bool, total: int, title: str, unit: str = "view"
+) -> Iterator[Callable[[int], object]]:
     """Yields a function that advances the bar."""
     if not show:
         yield lambda _: None
         return
     from tqdm.auto import tqdm
 
-    with tqdm(total=total, desc=title, unit="view") as bar:
+    with tqdm(total=total, desc=title, unit=unit) as bar:
         yield bar.update

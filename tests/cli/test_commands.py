@@ -9,14 +9,6 @@ import reference
 SMALL = "--views 60 --rows 20 --columns 40 --pixel-size 4"
 
 
-def test_the_demo_reconstructs_its_phantom(run):
-    run("demo -o out")
-    volume = pr.io.read_volume("out/head.nii.gz")
-    assert volume.spacing == (1.5, 1.5, 1.5)
-    assert volume.array[60:68, 80:90, 60:68].mean() == pytest.approx(0.008, rel=0.02)
-    assert Path("out/head.png").stat().st_size > 10000
-
-
 @pytest.mark.parametrize("beam", ["cone", "parallel", "fan"])
 @pytest.mark.parametrize("method", ["fbp", "art", "sart", "sirt", "cgls"])
 def test_an_image_comes_back_through_a_simulated_scan(run, beam, method):

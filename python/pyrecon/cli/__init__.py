@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from pyrecon.cli.demo import demo
+from pyrecon.cli.flythrough import flythrough
 from pyrecon.cli.info import info
 from pyrecon.cli.reconstruct import reconstruct
 from pyrecon.cli.reproduce import reproduce
@@ -27,7 +28,7 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise
-        except (ValueError, TypeError, OSError) as error:
+        except (ValueError, TypeError, OSError, ImportError) as error:
             message, status = f"Error: {error}", 2
         except MemoryError as error:
             message, status = f"Error: there is not enough memory. {error}", 2
@@ -47,5 +48,5 @@ def main() -> None:
     """Fast tomographic reconstruction on ordinary CPUs. Angles are in degrees, lengths in mm."""
 
 
-for _command in (demo, info, reconstruct, reproduce, segment, simulate):
+for _command in (demo, flythrough, info, reconstruct, reproduce, segment, simulate):
     main.add_command(_command)

@@ -1,42 +1,47 @@
 """pyrecon demo"""
 
-import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
-import numpy as np
 
-from pyrecon import io, phantoms, solvers
+from pyrecon import io, phantoms
 from pyrecon.cli import options
-from pyrecon.geometry import ConeBeam, Grid
+from pyrecon.cli.touring import Tour
+from pyrecon.experiments import endoscopy
+from pyrecon.io.volumes import affine_of
+from pyrecon.preprocessing.hounsfield import WATER, to_hounsfield
 
 
 @click.command()
-@click.option(
-    "-o", "--output", type=options.FILE, default="demo", help="A folder; demo by default."
-)
+@options.folder_option("demo")
+@click.option("--quick", is_flag=True, help="Coarser, and a smaller video.")
 @options.threads_option
-def demo(output: Path) -> None:
-    """Simulate a noisy cone-beam scan of a head phantom, and reconstruct it."""
-    output.mkdir(parents=True, exist_ok=True)
-    grid = Grid((128, 128, 128), spacing=1.5)
-    geometry = ConeBeam(
-        np.deg2rad(np.arange(360)),
-        rows=176,
-        columns=160,
-        pixel_size=2.5,
-        source_to_axis=600.0,
-        source_to_detector=1000.0,
-    )
-    head = phantoms.shepp_logan_3d(high_contrast=True).scaled(92, 0.04)
-    data = phantoms.add_photon_noise(head.project(geometry, samples=1), 1e5, seed=0)
-    io.write_scan(output / "scan.h5", geometry, data, grid=grid)
+def demo(output: Path, quick: bool) -> None:
+    """Scan a phantom with a folded tube and a polyp, reconstruct it, segment it and fly through."""
+    folder = options.made_folder(output)
+    video = folder / ("tour.mp4" if find_spec("imageio_ffmpeg") else "tour.gif")
+    small = quick or video.suffix == ".gif"
+    tour = Tour(video, size=256 if small else 512, fps=12.5 if small else 25)
+    tube = phantoms.folded_tube(64 if quick else 96)
+    grid = tube.grid
 
-    began = time.perf_counter()
-    image = solvers.fbp(geometry, data, grid, "shepp-logan").image
-    seconds = time.perf_counter() - began
-    click.echo(f"reconstructed {options.listed(grid.shape)} voxels by FDK in {seconds:.2f} s")
-    io.write_volume(output / "head.nii.gz", image, grid)
-    title = "A simulated cone-beam scan: attenuation per mm"
-    io.write_preview(output / "head.png", image, grid, window=(0, 0.02), title=title)
-    click.echo(f"wrote scan.h5, head.nii.gz and head.png in {output}")
+    helix, data = endoscopy.scan(tube.image, grid, photons=2e5)
+    io.write_scan(folder / "scan.h5", helix, data, grid=grid, water=WATER)
+    click.echo(f"wrote scan.h5: a noisy helical scan, {options.listed(data.shape)} bins")
+    blobs, result = endoscopy.reconstruct(
+        helix, data, grid, endoscopy.CYCLES, options.on_terminal()
+    )
+    volume = io.Volume(to_hounsfield(result.image), affine_of(grid))
+    io.write_volume(folder / "ct.nii.gz", volume.array, grid)
+    io.write_preview(folder / "ct.png", volume.array, grid, title="Block-ART on blobs, in HU")
+    click.echo(f"wrote ct.nii.gz and ct.png: {endoscopy.CYCLES} cycles of block-ART on blobs")
+
+    found = endoscopy.segment_blobs(blobs, result.coefficients, tube.seeds)
+    io.write_seeds(folder / "seeds.json", tube.seeds)
+    io.write_volume(folder / "labels.nii.gz", found.labels, grid)
+    click.echo(
+        f"wrote seeds.json and labels.nii.gz: the tube is {found.volumes()['tube'] / 1e3:.0f} mL"
+    )
+    tour.write(volume, found.labels == 1, volume.array, *tube.seeds["tube"])
+    click.echo(f"Open {video}: the polyp comes into view a little before half way.")

@@ -144,7 +144,7 @@ def on_terminal() -> bool:
 
 def beside(path: Path, ending: str) -> Path:
     """A file with the same stem: for "scan.nii.gz" and ".preview.png", "scan.preview.png"."""
-    return path.with_name(path.name[: -len(suffix_of(path))] + ending)
+    return path.with_name(path.name[: len(path.name) - len(suffix_of(path))] + ending)
 
 
 def printable(text: object) -> str:

@@ -23,7 +23,7 @@ _METHODS: dict[str, tuple[Callable[..., solvers.Result], dict[str, Any]]] = {
     "fbp": (solvers.fbp, {}),
     "fdk": (solvers.fbp, {}),
     "pi": (solvers.fbp, {}),
-    "block-art": (solvers.block_art, {"iterations": 10, "relaxation": 0.3}),
+    "block-art": (solvers.block_art, {"iterations": 10, "relaxation": 0.5}),
     "art": (solvers.art, {"iterations": 3, "relaxation": 0.1}),
     "sart": (solvers.sart, {"iterations": 3, "relaxation": 0.3}),
     "sirt": (solvers.sirt, {"iterations": 100}),
@@ -48,7 +48,9 @@ _BASIS = (*options.BASIS, "start_image")
     "--truncated", is_flag=True, default=None, help="FBP of an object wider than the view."
 )
 @click.option("--iterations", type=int, help="By default 3; block-ART 10, SIRT 100, CGLS 15.")
-@click.option("--relaxation", type=float, help="Between 0 and 2. By default 0.3; ART 0.1, SIRT 1.")
+@click.option(
+    "--relaxation", type=float, help="Between 0 and 2. ART 0.1, block-ART 0.5, SART 0.3, SIRT 1."
+)
 @click.option("--blocks", type=int, help="The number of groups of views.")
 @click.option("--nonnegative", is_flag=True, default=None, help="Allow no negative values.")
 @click.option("--start-image", type=options.FILE, help="An image to start from.")

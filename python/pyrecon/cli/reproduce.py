@@ -6,26 +6,15 @@ from pathlib import Path
 import click
 
 from pyrecon.cli import options
+from pyrecon.cli.reports import write_report
+from pyrecon.cli.reproduce_endoscopy import reproduce_endoscopy
 from pyrecon.experiments import helical, segmentation
 from pyrecon.experiments.report import Report, Say
-from pyrecon.io.pictures import write_figure
-from pyrecon.io.tables import write_csv, write_text
 
 
 @click.group()
 def reproduce() -> None:
     """Run a paper's experiment, and report its figures beside the paper's."""
-
-
-def write_report(folder: Path, report: Report) -> None:
-    text = "\n\n".join(table.markdown() for table in report.tables.values())
-    click.echo(f"\n{text}\n")
-    write_text(folder / "report.md", text + "\n")
-    for name, table in report.tables.items():
-        write_csv(folder / f"{name}.csv", table.columns, table.rows)
-    for name, figure in report.figures.items():
-        write_figure(folder / f"{name}.png", figure)
-    click.echo(f"wrote the tables and figures in {folder}")
 
 
 def _add(name: str, run: Callable[[bool, Say], Report]) -> None:
@@ -41,3 +30,4 @@ def _add(name: str, run: Callable[[bool, Say], Report]) -> None:
 
 _add("helical", helical.run)
 _add("segmentation", segmentation.run)
+reproduce.add_command(reproduce_endoscopy)

@@ -7,14 +7,15 @@ from typing import Any
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
 from pyrecon import io
 from pyrecon._checks import Indices
 from pyrecon.cli import options
 from pyrecon.geometry import Grid
 from pyrecon.geometry.lattice import KINDS
-from pyrecon.io._files import writable
-from pyrecon.io.volumes import affine_of
+from pyrecon.io._files import suffix_of, writable
+from pyrecon.io.volumes import NIFTI_SUFFIXES, affine_of
 from pyrecon.plotting.picker import SeedPicker
 from pyrecon.segmentation.affinity import NAMES
 
@@ -58,6 +59,17 @@ def read_volume(path: Path, spacing: Any) -> io.Volume:
     if volume.spacing == (1,) * volume.array.ndim and ".nii" not in path.name.lower():
         click.echo(f"{path.name} states no spacing, so it is taken as 1 mm; --spacing sets it")
     return volume
+
+
+def read_beside(path: Path, volume_file: Path, volume: io.Volume, spacing: Any) -> NDArray[Any]:
+    """An image that must lie on the volume's voxels."""
+    other = io.read_volume(path)
+    placed = spacing is None and all(suffix_of(f) in NIFTI_SUFFIXES for f in (path, volume_file))
+    if other.array.shape != volume.array.shape or (
+        placed and not np.allclose(other.affine, volume.affine, atol=1e-3)
+    ):
+        raise ValueError(f"{path} does not lie on the voxels of {volume_file}: {other}, {volume}")
+    return other.array
 
 
 def upright_spacing(volume: io.Volume) -> list[float]:

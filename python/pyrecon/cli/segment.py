@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from pyrecon import io, plotting, segmentation
 from pyrecon.cli import options, seeding
@@ -53,15 +52,7 @@ def segment(
     seeds = seeding.read_seeds(seed_files, volume)
     mask = None
     if mask_file is not None:
-        region = io.read_volume(mask_file)
-        placed = all(suffix_of(file) in volumes.NIFTI_SUFFIXES for file in (mask_file, volume_file))
-        if (
-            placed
-            and flags["spacing"] is None
-            and not np.allclose(region.affine, volume.affine, atol=1e-3)
-        ):
-            raise ValueError(f"{mask_file} does not lie on the voxels of {volume_file}")
-        mask = region.array != 0
+        mask = seeding.read_beside(mask_file, volume_file, volume, flags["spacing"]) != 0
     if sum(len(points) > 0 for points in seeds.values()) == 1:
         click.echo("only one object has seeds, so it takes everything; seed what is around it too")
 

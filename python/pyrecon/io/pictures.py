@@ -3,6 +3,7 @@
 import warnings
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import plotting
@@ -19,6 +20,13 @@ def write_figure(path: PathLike, figure: "Figure") -> None:
     with replacing(writable(path, SUFFIXES)) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script
         figure.savefig(partial)
+
+
+def write_pixels(path: PathLike, pixels: ArrayLike) -> None:
+    from PIL import Image
+
+    with replacing(writable(path, SUFFIXES)) as partial:
+        Image.fromarray(np.asarray(pixels)).save(partial)
 
 
 def write_preview(
