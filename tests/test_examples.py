@@ -37,3 +37,12 @@ def test_measured_scan(public_data, monkeypatch):
 def test_helical_blobs():
     errors = runpy.run_path(str(ROOT / "examples" / "helical_blobs.py"))["errors"]
     assert errors["block-ART"] < errors["PI"]
+
+
+def test_bronchoscopy(public_data, monkeypatch):
+    files = [
+        public_data / "chest-cta-totalseg" / name for name in ("ct_cropped.nii.gz", "seeds.json")
+    ]
+    monkeypatch.setattr(sys, "argv", ["", *map(str, files)])
+    assert len(runpy.run_path(str(ROOT / "examples" / "bronchoscopy.py"))["path"].branches) == 2
+    assert Path("bronchoscopy.gif").stat().st_size > 100_000

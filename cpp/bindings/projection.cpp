@@ -56,11 +56,13 @@ void bind_engine(py::module_& module) {
            })
       .def("back",
            [](const HeldEngine& e, const Input<Index>& views, const Input<float>& y,
-              const Gain& weights, float relaxation, const Gain& gain, bool nonnegative, Output x) {
+              const Gain& weights, float least_divisor, float relaxation, const Gain& gain,
+              bool nonnegative, Output x) {
              const Span<Index> some = e.checked(views);
              const float* const in = read(y, e.bins(some));
              const float* const divisor = weights ? read(*weights, e.bins(some)) : nullptr;
-             const Update update = e.update(relaxation, gain, nonnegative);
+             Update update = e.update(relaxation, gain, nonnegative);
+             update.least_divisor = least_divisor;
              float* const out = write(x, e.packed());
              const py::gil_scoped_release released;
              if (divisor != nullptr) {

@@ -31,6 +31,7 @@ struct Update {
   float relaxation = 1;
   const float* gain = nullptr;  // a factor for each coefficient, packed
   bool nonnegative = false;
+  float least_divisor = 0;  // in back_ratio, a smaller one counts as this
 };
 
 // One pass of row-action ART (Carvalho eq. 3.3).

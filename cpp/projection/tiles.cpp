@@ -18,9 +18,10 @@ void add_row(const float* values, const float* divisors, const float* gain, cons
              float* __restrict x, Index count) {
   const float relaxation = update.relaxation;
   const float floor = update.nonnegative ? 0 : -std::numeric_limits<float>::infinity();
+  const Floats least = splat(update.least_divisor);
   const auto updated = [&](const auto& read) {
     Floats change = read(values) * relaxation;
-    if constexpr (kDivide) change = where(read(divisors) > 0, change / read(divisors));
+    if constexpr (kDivide) change = where(read(divisors) > 0, change / max(read(divisors), least));
     if constexpr (kGain) change *= read(gain);
     return max(splat(floor), read(x) + change);
   };

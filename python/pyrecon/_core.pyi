@@ -45,6 +45,7 @@ class Engine:
         views: _Views,
         y: _Floats,
         weights: _Floats | None,
+        least_divisor: float,
         relaxation: float,
         gain: _Floats | None,
         nonnegative: bool,

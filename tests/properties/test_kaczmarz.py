@@ -65,7 +65,9 @@ def test_one_step_of_block_art_recovers_a_uniform_object(kind, data):
     y = A.forward(np.full(A.domain_shape, 2.5))
     result = pr.block_art(A, y, iterations=1, relaxation=1.0, blocks=1)
     touched = A.back(np.ones(A.range_shape))
-    np.testing.assert_allclose(result.coefficients[touched > 1e-9], 2.5, rtol=2e-5)
+    np.testing.assert_allclose(
+        result.coefficients[A.back(y / 2.5) > 1.001 * A._grazing**2 + 1e-12], 2.5, rtol=2e-5
+    )
     assert not result.coefficients[touched == 0].any()
 
 
@@ -85,7 +87,12 @@ def test_block_art_is_its_equation_with_or_without_the_cache(kind, data):
         B = matrix[block].reshape(-1, x.size)
         sums = B.T @ B.sum(axis=1)
         clear &= (sums == 0) | (sums > 1e-3)  # else Δ magnifies rounding errors
-        x += 0.6 * B.T @ (y[block].ravel() - B @ x) / np.where(sums > 0, sums, np.inf)
+        x += (
+            0.6
+            * B.T
+            @ (y[block].ravel() - B @ x)
+            / np.where(sums > 0, sums.clip(A._grazing**2), np.inf)
+        )
     options = {"blocks": blocks, "order": "sequential", "relaxation": 0.6, "iterations": 2}
     for cache in (0, 1e9):
         result = pr.block_art(A, y.reshape(A.range_shape), cache_bytes=cache, **options)

@@ -94,3 +94,19 @@ def test_incomplete_scans_are_named():
         pr.block_art(pr.Projector(CONE, GRID), data, iterations=1, relaxation=2)
     with pytest.raises(ValueError, match="looks like degrees"):
         PI.replace(fan_angle=42)
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        lambda A, y: pr.block_art(A, y, iterations=2, relaxation=1, blocks=len(y) // 2),
+        lambda A, y: pr.block_art(
+            A, y, iterations=2, relaxation=1, blocks=len(y) // 2, cache_bytes=0
+        ),
+        lambda A, y: pr.sart(A, y, iterations=1),
+    ],
+)
+def test_rays_that_graze_the_outermost_blobs_do_not_magnify_noise(solve):
+    helix = pr.PiHelix.covering(GRID)
+    noise = np.random.default_rng(0).normal(size=helix.shape)
+    assert np.abs(solve(pr.Projector(helix, pr.Blobs(GRID)), noise).image).max() < 20

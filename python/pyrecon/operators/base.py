@@ -24,6 +24,7 @@ class Update:
     relaxation: float = 1.0
     gain: Floats | None = None
     nonnegative: bool = False
+    least_divisor: float = 0.0  # a smaller one, other than 0, counts as this
 
 
 class Operator(Value, ABC):
@@ -97,6 +98,11 @@ class Operator(Value, ABC):
     def _warn_if_incomplete(self) -> None:
         """Warns if the rays cannot determine the image."""
 
+    @property
+    def _grazing(self) -> float:
+        """A ray whose weights sum to less than this only grazes the basis, and measures noise."""
+        return 0.0
+
     def _view_angles(self) -> _checks.Doubles | None:
         """A direction for each view, where views have one."""
         return None
@@ -140,9 +146,11 @@ class Operator(Value, ABC):
         """ART's step for each ray of those views. Returns the sum of the squared residuals."""
 
 
-def reciprocal(values: Floats, least: float = 0.0) -> Floats:
-    """Turns ``values`` into 1 / values where they are above ``least``, and 0 elsewhere."""
+def reciprocal(values: Floats, least: float = 0.0, floor: float = 0.0) -> Floats:
+    """Turns ``values`` into 1 / max(values, floor) where they are above ``least``, else into 0."""
     flat = values.reshape(-1)
     for part in chunks(flat.size, 1, 1 << 16):
         flat[part][flat[part] <= max(least, float(np.finfo(np.float32).tiny))] = np.inf
+    if floor:
+        np.maximum(values, floor, out=values)
     return np.reciprocal(values, out=values)

@@ -48,7 +48,16 @@ class CompiledOperator(Operator):
     def _add_back(
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
     ) -> None:
-        self._engine.back(views, y, weights, update.relaxation, update.gain, update.nonnegative, x)
+        self._engine.back(
+            views,
+            y,
+            weights,
+            update.least_divisor,
+            update.relaxation,
+            update.gain,
+            update.nonnegative,
+            x,
+        )
 
     def _bin_order(self) -> Indices:
         width = self.range_shape[-1]

@@ -101,7 +101,7 @@ class Projector(CompiledOperator):
         if weights is not None:
             gain = self._zeros()
             self._add_back(gain, weights, views, Update(gain=update.gain))
-            reciprocal(gain)
+            reciprocal(gain, floor=update.least_divisor)
         shape, parts = self._fine(len(views))
         share = update.relaxation / self.samples ** (y.ndim - 1)
         for part in parts:
@@ -114,6 +114,11 @@ class Projector(CompiledOperator):
     @property
     def _unit_weight(self) -> float:
         return self.basis._unit_weight
+
+    @property
+    def _grazing(self) -> float:
+        # A blob's footprint has long, faint tails, and a voxel's has none.
+        return 0.03 * self._unit_weight if isinstance(self.basis, Blobs) else 0.0
 
     @cached_property
     def _separation(self) -> int:

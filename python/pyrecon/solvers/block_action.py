@@ -34,6 +34,7 @@ def _iterate_blocks(
     row_scales: Floats | None,
     divisor: Callable[[Indices, Floats], Floats],
     cache_bytes: float,
+    least_divisor: float = 0.0,
 ) -> None:
     """For each block, x += relaxation · Aᵀ(row_scales · residual) / Aᵀ divisor(views, out)."""
     A = run.operator
@@ -49,7 +50,7 @@ def _iterate_blocks(
         if block not in gains:
             sums, views = A._zeros(), blocks[block]
             A._add_back(sums, divisor(views, buffer[: len(views)]), views, Update(gain=run.region))
-            gains[block] = reciprocal(sums)
+            gains[block] = reciprocal(sums, floor=least_divisor)
         return gains[block]
 
     def cycle(iteration: int, advance: Advance) -> float:
@@ -64,7 +65,7 @@ def _iterate_blocks(
             squares += dot(residual, residual)
             if row_scales is not None:
                 residual *= _take(row_scales, views)
-            update = Update(relaxations[iteration], gain, run.nonnegative)
+            update = Update(relaxations[iteration], gain, run.nonnegative, least_divisor)
             weights = None if block < cached else divisor(views, np.empty_like(residual))
             A._add_back(run.x, residual, views, update, weights)
             advance(len(views))
@@ -76,7 +77,7 @@ def _iterate_blocks(
 def _iterate_sart(run: Run, title: str, blocks: list[Indices], relaxation: Relaxation) -> None:
     relaxations = run.relaxations(relaxation)
     sums = run.row_sums()
-    scales = reciprocal(sums, _GRAZING * float(sums.max()))
+    scales = reciprocal(sums, max(_GRAZING * float(sums.max()), run.operator._grazing))
 
     def used(views: Indices, out: Floats) -> Floats:
         np.sign(_take(scales, views), out=out)
@@ -170,7 +171,8 @@ def block_art(
 
     For each block's matrix B and data y: x += relaxation · Δ Bᵀ(y − B x), where Δ = 1 / (Bᵀ B 1).
     With a relaxation of 1, a single step from 0 recovers a uniform object. A coefficient that the
-    block does not touch stays as it is.
+    block does not touch stays as it is. For a blob that it barely grazes, Δ would magnify noise
+    without bound, so Bᵀ B 1 counts as no less than the square of 3% of a blob's peak weight.
 
     ``blocks`` is a number n, so that block k holds views k, k + n, ..., or the views of each block.
     By default a block has 8 views. Each block's Δ is as large as the coefficients: it is kept for
@@ -193,5 +195,6 @@ def block_art(
         None,
         lambda views, _: _take(sums, views),
         cache_bytes,
+        A._grazing**2,
     )
     return run.result()
