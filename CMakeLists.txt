@@ -26,6 +26,7 @@ target_compile_options(settings INTERFACE -Wall -Wextra -ffp-contract=off -fno-m
 set(kernel_sources
     cpp/core/kernels.cpp
     cpp/endoscopy/ray_caster.cpp
+    cpp/intervals/extremes.cpp
     cpp/projection/blob_engine.cpp
     cpp/projection/blob_sampling.cpp
     cpp/projection/packing.cpp
@@ -34,7 +35,10 @@ set(kernel_sources
     cpp/projection/sheet_engine.cpp
     cpp/projection/tiles.cpp
     cpp/segmentation/lattice.cpp
+    cpp/solvers/batch.cpp
+    cpp/solvers/emission.cpp
     cpp/solvers/filtered_back.cpp
+    cpp/solvers/gem.cpp
     cpp/solvers/helical_back.cpp)
 
 set(levels baseline)
@@ -60,7 +64,9 @@ endforeach()
 pybind11_add_module(_core NO_EXTRAS
     cpp/bindings/blobs.cpp
     cpp/bindings/core.cpp
+    cpp/bindings/emission.cpp
     cpp/bindings/endoscopy.cpp
+    cpp/bindings/intervals.cpp
     cpp/bindings/projection.cpp
     cpp/bindings/segmentation.cpp
     cpp/bindings/solvers.cpp

@@ -27,7 +27,7 @@ def run() -> None:
     spacing = tube.grid.spacing
     segmenting, labels = best_time(lambda: pr.segment(tube.image, tube.seeds, spacing).labels)
     planning, path = best_time(lambda: pr.plan_path(labels == 1, *tube.seeds["tube"], spacing))
-    print(f"planning takes {planning:.2f} s, {planning / segmenting:.2f} of the segmentation's")
+    print(f"planning takes {planning / segmenting:.2f} of the segmentation's time")
     surface = pr.endoscopy.Surface(labels == 1, spacing, image=tube.image)
     cameras = path.cameras(path.length / 60)
     seconds, _ = best_time(lambda: [0 for _ in pr.endoscopy.frames(surface, cameras, inset=path)])

@@ -5,7 +5,7 @@ import sys
 
 import pyrecon as pr
 
-WORKLOADS = ("cone", "slice", "helix", "segment", "endoscopy", "memory")
+WORKLOADS = ("cone", "slice", "helix", "segment", "endoscopy", "emission", "memory")
 
 if __name__ == "__main__":
     names = sys.argv[1:] or WORKLOADS

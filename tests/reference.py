@@ -24,7 +24,10 @@ def centres(grid):
 def flat_rays(geometry):
     """Points, directions, and the least and greatest distance along each ray."""
     points, directions = (v.reshape(-1, geometry.ndim) for v in geometry.rays())
-    parallel = isinstance(geometry, pr.ParallelBeam) or getattr(geometry, "sources", 0) is None
+    parallel = (
+        isinstance(geometry, pr.ParallelBeam | pr.PetRing)
+        or getattr(geometry, "sources", 0) is None
+    )
     near = np.full(len(points), -np.inf if parallel else 0.0)
     far = np.full(len(points), np.inf)
     if isinstance(geometry, pr.Lines):

@@ -20,8 +20,8 @@ angles = st.lists(angle, min_size=1, max_size=4)
 shifts = awkward(-2.0, 2.1, 0.0, 0.5, -1.0)
 tilts = st.sampled_from([0.0, 0.0, 0.0, 0.13])
 
-KINDS_2D = ["parallel", "fan", "vectors2d", "lines2d"]
-KINDS_3D = ["stack", "cone", "helix", "pi", "panels", "vectors3d", "lines3d"]
+KINDS_2D = ["parallel", "ring", "fan", "vectors2d", "lines2d"]
+KINDS_3D = ["stack", "rings", "cone", "helix", "pi", "panels", "vectors3d", "lines3d"]
 
 
 @st.composite
@@ -72,6 +72,9 @@ def geometries(draw, kind, largest, nearest_source=1.5):
     if ndim == 3:
         common |= {"rows": rows, "center_row": (rows - 1) / 2 + draw(shifts)}
         common["detector_tilt"] = draw(tilts)
+    if kind in ("ring", "rings"):
+        common.pop("detector_tilt", None)
+        return pr.PetRing(b, radius=(columns + 5) * common["pixel_size"][1] * 0.4, **common)
     if kind in ("parallel", "stack"):
         return pr.ParallelBeam(b, **common)
     radius = draw(st.sampled_from([100.0, 300.0]) | awkward(nearest_source, 90, 64.0))

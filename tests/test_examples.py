@@ -46,3 +46,10 @@ def test_bronchoscopy(public_data, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", *map(str, files)])
     assert len(runpy.run_path(str(ROOT / "examples" / "bronchoscopy.py"))["path"].branches) == 2
     assert Path("bronchoscopy.gif").stat().st_size > 100_000
+
+
+def test_guided_brain(public_data, monkeypatch):
+    files = [public_data / "petmr-brainweb" / f"{name}_slab.nii.gz" for name in ("osem", "t1")]
+    monkeypatch.setattr(sys, "argv", ["", *map(str, files)])
+    errors = runpy.run_path(str(ROOT / "examples" / "guided_brain.py"))["errors"]
+    assert errors["GEM with T1"] < errors["GEM"] < errors["ML-EM"]

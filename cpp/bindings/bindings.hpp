@@ -50,6 +50,8 @@ void bind_projection(py::module_& module);
 void bind_blobs(py::module_& module);
 void bind_segmentation(py::module_& module);
 void bind_endoscopy(py::module_& module);
+void bind_emission(py::module_& module);
+void bind_intervals(py::module_& module);
 void bind_solvers(py::module_& module);
 
 }  // namespace pyrecon::bindings

@@ -48,5 +48,7 @@ PYBIND11_MODULE(_core, module) {
   pyrecon::bindings::bind_blobs(module);
   pyrecon::bindings::bind_segmentation(module);
   pyrecon::bindings::bind_endoscopy(module);
+  pyrecon::bindings::bind_emission(module);
+  pyrecon::bindings::bind_intervals(module);
   pyrecon::bindings::bind_solvers(module);
 }

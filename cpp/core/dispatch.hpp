@@ -8,6 +8,7 @@
 #include "endoscopy/scene.hpp"
 #include "projection/blob_basis.hpp"
 #include "segmentation/problem.hpp"
+#include "solvers/emission.hpp"
 #include "solvers/filtered_back.hpp"
 #include "solvers/helical_back.hpp"
 
@@ -25,6 +26,7 @@ struct Kernels {
   void (*segment_lattice)(const LatticeSpace&, const Affinities&, const Seeds&, Claims&);
   void (*tabulate_links)(const LatticeSpace&, const Affinities&, Index object, float* table);
   void (*cast_rays)(const Scene&, const Camera&, std::uint8_t* colours, float* depths);
+  const EmissionKernels* emission;
   Index (*count_nonfinite)(Span<float>);
   double (*dot)(Span<float>, const float*);
 };

@@ -7,6 +7,7 @@
 #include "core/parallel.hpp"
 #include "core/simd.hpp"
 #include "projection/engines.hpp"
+#include "solvers/emission_levels.hpp"
 
 #define PYRECON_QUOTE(text) #text
 #define PYRECON_NAME(level) PYRECON_QUOTE(level)
@@ -76,6 +77,7 @@ extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL),
                               segment_lattice,
                               tabulate_links,
                               cast_rays,
+                              &kEmissionKernels,
                               count_nonfinite,
                               dot};
 

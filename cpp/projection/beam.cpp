@@ -63,6 +63,15 @@ bool is_planar(const Beam& beam, const Grid& grid) {
   });
 }
 
+bool evenly_spaced(const Beam& beam) {
+  const Vec3* const layout = beam.layout;
+  const double slack = 1e-9 * std::abs(layout[1][0] - layout[0][0]);
+  for (Index i = 1; i < 2 * beam.columns; ++i) {
+    if (std::abs(layout[i + 1][0] - 2 * layout[i][0] + layout[i - 1][0]) > slack) return false;
+  }
+  return true;
+}
+
 bool has_sheets(const Beam& beam, const Grid& grid, double margin) {
   if (grid.flat || beam.kind == BeamKind::kSegments) return false;
   const auto outside = [&](const Vec3& point, int axis) {

@@ -91,6 +91,9 @@ bool any_ray_meets(const Beam& beam, const Grid& grid);
 // Whether the problem is a 2D one, or the same 2D one in every slice.
 bool is_planar(const Beam& beam, const Grid& grid);
 
+// Whether the columns lie at even steps along a line.
+bool evenly_spaced(const Beam& beam);
+
 // Whether each column's rays lie in a vertical plane and cross the whole grid: the source stays
 // more than `margin` voxels outside it.
 bool has_sheets(const Beam& beam, const Grid& grid, double margin);

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <stdexcept>
+#include <vector>
 
 #include "projection/beam.hpp"
 
@@ -44,6 +46,13 @@ struct Sweep {
   Update update;               // its gain, if any, is 0 or 1
 };
 
+// Rows of the matrix, by their packed coefficients.
+struct Weights {
+  std::vector<Index> ends;
+  std::vector<Index> cells;
+  std::vector<float> values;
+};
+
 // Coefficients are packed. Projections hold the listed views only, as (view, row, column).
 class Engine {
  public:
@@ -63,6 +72,10 @@ class Engine {
                           const Update& update, float* x) const = 0;
   // Returns the sum of the squared residuals that the rays met.
   virtual double kaczmarz(const Sweep& sweep, float* x) const = 0;
+  // A view's rows. Every general engine has them.
+  [[nodiscard]] virtual Weights weights(Index /*view*/) const {
+    throw std::invalid_argument("this engine does not list its weights");
+  }
 };
 
 }  // namespace pyrecon

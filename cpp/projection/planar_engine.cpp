@@ -206,7 +206,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
 }  // namespace
 
 std::unique_ptr<Engine> planar_engine(const Beam& beam, const Grid& grid, Model model) {
-  if (beam.kind != BeamKind::kParallel) return nullptr;
+  if (beam.kind != BeamKind::kParallel || !evenly_spaced(beam)) return nullptr;
   if (model == Model::kJoseph) return std::make_unique<PlanarEngine<Model::kJoseph>>(beam, grid);
   if (model == Model::kSiddon) return std::make_unique<PlanarEngine<Model::kSiddon>>(beam, grid);
   return std::make_unique<PlanarEngine<Model::kStrip>>(beam, grid);

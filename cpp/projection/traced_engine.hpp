@@ -33,6 +33,16 @@ class TracedEngine : public TiledEngine {
     return trace_kaczmarz(beam_, layout_, trace_, sweep, x);
   }
 
+  [[nodiscard]] Weights weights(Index view) const override {
+    const Region region = Region::whole(layout_);
+    Weights found;
+    for (Index bin = 0; bin < beam_.bins(); ++bin) {
+      trace_(view, bin / beam_.columns, bin % beam_.columns, region, List{&found});
+      found.ends.push_back(static_cast<Index>(found.cells.size()));
+    }
+    return found;
+  }
+
  protected:
   [[nodiscard]] Spreader spreader(Span<Index> views, const float* y) const override {
     return [this, views, y](const Tile& tile) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/simd.hpp"
+#include "projection/engine.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 
@@ -89,6 +90,23 @@ struct Spread {
   }
   PYRECON_INLINE void pair(Index origin, Ints cells, Index stride, const Pair& weights) const {
     scatter_pair(x + origin, cells, stride, {weights.first * value, weights.second * value});
+  }
+};
+
+// Lists the weights that are not 0.
+struct List {
+  Weights* found;
+
+  void single(Index origin, Ints cells, Floats weights) const {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (weights[lane] == 0) continue;
+      found->cells.push_back(origin + cells[lane]);
+      found->values.push_back(weights[lane]);
+    }
+  }
+  void pair(Index origin, Ints cells, Index stride, const Pair& weights) const {
+    single(origin, cells, weights.first);
+    single(origin + stride, cells, weights.second);
   }
 };
 

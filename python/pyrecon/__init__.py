@@ -2,8 +2,10 @@
 
 from pyrecon import (
     _runtime,
+    emission,
     endoscopy,
     evaluation,
+    intervals,
     io,
     phantoms,
     plotting,
@@ -19,14 +21,30 @@ from pyrecon.geometry import (
     Lattice,
     Lines,
     ParallelBeam,
+    PetRing,
     PiHelix,
     VectorBeam,
     default_grid,
 )
+from pyrecon.intervals import choquet
 from pyrecon.operators import Blobs, MatrixOperator, Projector, Voxels
 from pyrecon.preprocessing import find_axis, find_tilt
 from pyrecon.segmentation import segment, segment_graph
-from pyrecon.solvers import Result, art, block_art, cgls, fbp, fit_blobs, sart, sirt
+from pyrecon.solvers import (
+    Result,
+    art,
+    block_art,
+    cgls,
+    fbp,
+    fit_blobs,
+    gem,
+    mlem,
+    nibem,
+    sart,
+    sieve_em,
+    sirt,
+    smoothing_em,
+)
 
 __all__ = [
     "Blobs",
@@ -37,6 +55,7 @@ __all__ = [
     "Lines",
     "MatrixOperator",
     "ParallelBeam",
+    "PetRing",
     "PiHelix",
     "Projector",
     "Result",
@@ -46,14 +65,20 @@ __all__ = [
     "block_art",
     "build_info",
     "cgls",
+    "choquet",
     "default_grid",
+    "emission",
     "endoscopy",
     "evaluation",
     "fbp",
     "find_axis",
     "find_tilt",
     "fit_blobs",
+    "gem",
+    "intervals",
     "io",
+    "mlem",
+    "nibem",
     "phantoms",
     "plan_path",
     "plotting",
@@ -63,7 +88,9 @@ __all__ = [
     "segment_graph",
     "segmentation",
     "set_threads",
+    "sieve_em",
     "sirt",
+    "smoothing_em",
 ]
 
 _runtime.select_simd_from_environment()

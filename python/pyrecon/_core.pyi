@@ -1,6 +1,6 @@
 """The compiled kernels. Private: arrays must already have the right type, order and size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -175,3 +175,44 @@ def cast_rays(
     depths: _Floats,
     /,
 ) -> None: ...
+
+batch_lanes: int
+
+class BatchRows:
+    def __init__(
+        self, columns: int, starts: _Views, indices: NDArray[np.int32], weights: _Floats, /
+    ) -> None: ...
+    def multiply(
+        self, groups: int, bins: int, transposed: bool, x: _Floats, y: _Floats, /
+    ) -> None: ...
+
+def view_weights(engine: Engine, view: int, /) -> tuple[_Views, _Views, _Floats]: ...
+def poisson_ratios(
+    counts: _Floats,
+    survival: _Floats | None,
+    background: _Floats | None,
+    fit: bool,
+    projections: _Floats,
+    /,
+) -> tuple[float, float]: ...
+def multiply(gain: _Floats, back: _Floats, x: _Floats, /) -> None: ...
+def multiply_intervals(
+    gain: _Floats, back_lower: _Floats, back_upper: _Floats, lower: _Floats, upper: _Floats, /
+) -> float: ...
+def extremes(
+    values: _Floats, along: Sequence[bool], width: int, largest: bool, result: _Floats, /
+) -> None: ...
+def gem_sweep(
+    weights: _Floats,
+    strength: float,
+    order: int,
+    sensitivity: _Floats,
+    back: _Floats,
+    x: _Floats,
+    /,
+) -> float: ...
+def choquet(values: _Doubles, capacity: Callable[[_Views], float], dual: bool, /) -> float: ...
+def interval_product(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...
+def interval_quotient(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...
+def interval_dual_product(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...
+def interval_dual_quotient(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the (pitch|grid spans)")
 
 KINDS = KINDS_2D + KINDS_3D
 CASES = [(kind, model) for kind in KINDS for model in ("siddon", "joseph", "blobs")]
-CASES += [(kind, "strip") for kind in ("parallel", "fan", "vectors2d", "stack")]
+CASES += [(kind, "strip") for kind in ("parallel", "ring", "fan", "vectors2d", "stack", "rings")]
 
 
 def projector(data, kind, model, **sizes):

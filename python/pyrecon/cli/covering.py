@@ -46,10 +46,21 @@ def covering(given: Settings, grid: Grid, radius: float) -> Orbit | PiHelix:
     settings = dict(given)
     distances = settings.keys() & {"source_to_axis", "source_to_detector"}
     beam = settings.setdefault(
-        "beam", "cone" if grid.ndim == 3 else "fan" if distances else "parallel"
+        "beam",
+        "ring"
+        if "ring_radius" in settings
+        else "cone"
+        if grid.ndim == 3
+        else "fan"
+        if distances
+        else "parallel",
     )
     magnification = stretch = widening = 1.0
-    if beam != "parallel":
+    straight = beam in ("parallel", "ring")
+    if beam == "ring" and not settings.get("arc_corrected"):  # its bins crowd towards the edge
+        ring = _checks.positive("ring_radius", settings.setdefault("ring_radius", 2 * radius))
+        widening = ring * math.asin(min(radius / ring, 0.95)) / radius
+    elif not straight:
         near = settings.setdefault(
             "source_to_axis", settings.get("source_to_detector", 12 * radius) / 2
         )
@@ -67,7 +78,7 @@ def covering(given: Settings, grid: Grid, radius: float) -> Orbit | PiHelix:
     columns = settings.get("columns", math.ceil(2 * radius * widening / width))
 
     length, pitch = grid.shape[0] * grid.spacing[0], abs(settings.get("pitch", 0))
-    arc = 180.0 if beam == "parallel" else 360.0
+    arc = 180.0 if straight else 360.0
     if pitch:
         arc *= length / pitch + 1
     if "angles_deg" in settings:

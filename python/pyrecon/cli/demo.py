@@ -9,7 +9,7 @@ from pyrecon import io, phantoms
 from pyrecon.cli import options
 from pyrecon.cli.touring import Tour
 from pyrecon.experiments import endoscopy
-from pyrecon.io.volumes import affine_of
+from pyrecon.geometry.grid import affine_of
 from pyrecon.preprocessing.hounsfield import WATER, to_hounsfield
 
 

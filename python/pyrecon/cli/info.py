@@ -13,6 +13,7 @@ from pyrecon.cli import options
 from pyrecon.geometry.orbit import Orbit
 from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.io._files import existing, suffix_of
+from pyrecon.io.interfile import Header
 from pyrecon.io.orbits import settings_of
 from pyrecon.io.projections import HDF5_SUFFIXES, read_recording
 from pyrecon.io.scan import read_own
@@ -32,7 +33,9 @@ def info(file: Path | None, variable: str | None) -> None:
 
 
 def _facts(file: Path, variable: str | None) -> dict[str, Any]:
-    if suffix_of(file) in SUFFIXES:
+    if suffix_of(file) in SUFFIXES and not (
+        suffix_of(file) == ".h33" and Header(file).holds_projections
+    ):
         volume = io.read_volume(file)
         facts = _described(volume.array)
         if suffix_of(file) != ".npy":
@@ -43,6 +46,8 @@ def _facts(file: Path, variable: str | None) -> dict[str, Any]:
         facts = {"geometry": type(scan.geometry).__name__} | _described(scan.data)
         if isinstance(scan.geometry, Orbit | PiHelix):
             facts |= settings_of(scan.geometry)
+        if scan.emission:
+            facts["emission"] = True
         if scan.water is not None:
             facts["water"] = scan.water
         return facts if scan.grid is None else facts | {"grid": scan.grid}

@@ -11,6 +11,7 @@ import click
 from pyrecon._runtime import set_threads
 from pyrecon.geometry import Geometry, Grid
 from pyrecon.geometry.lattice import KINDS
+from pyrecon.io import interfile
 from pyrecon.io._files import suffix_of
 from pyrecon.io.settings import Setting
 from pyrecon.operators import Blobs, Projector, Voxels
@@ -19,6 +20,7 @@ from pyrecon.operators.voxels import MODELS
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(path_type=Path)
+_INTERFILE = interfile.IMAGE_SUFFIXES + interfile.SCAN_SUFFIXES
 _BLOBS = {
     "lattice": "lattice",
     "blob_radius": "radius",
@@ -156,7 +158,12 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Any]) ->
     sources = [
         Path(path) for path in inputs if isinstance(path, str | Path) and Path(path).exists()
     ]
-    for output in filter(None, outputs):
+    written = [output for output in outputs if output is not None]
+    for file in sources:  # an Interfile is two files
+        if file.is_file() and suffix_of(file) in _INTERFILE:
+            sources = [*sources, interfile.Header(file).data_file]
+    written += [interfile.data_file_of(file) for file in written if suffix_of(file) in _INTERFILE]
+    for output in written:
         for source in sources:
             if output.exists() and output.samefile(source):
                 raise ValueError(f"{output} is an input; choose another name for the output")

@@ -8,7 +8,7 @@ import click
 from pyrecon.cli import options
 from pyrecon.cli.reports import write_report
 from pyrecon.cli.reproduce_endoscopy import reproduce_endoscopy
-from pyrecon.experiments import helical, segmentation
+from pyrecon.experiments import helical, nibem, segmentation, side_information
 from pyrecon.experiments.report import Report, Say
 
 
@@ -29,5 +29,7 @@ def _add(name: str, run: Callable[[bool, Say], Report]) -> None:
 
 
 _add("helical", helical.run)
+_add("nibem", nibem.run)
+_add("side-information", side_information.run)
 _add("segmentation", segmentation.run)
 reproduce.add_command(reproduce_endoscopy)

@@ -13,9 +13,10 @@ from pyrecon import io
 from pyrecon._checks import Indices
 from pyrecon.cli import options
 from pyrecon.geometry import Grid
+from pyrecon.geometry.grid import affine_of
 from pyrecon.geometry.lattice import KINDS
 from pyrecon.io._files import suffix_of, writable
-from pyrecon.io.volumes import NIFTI_SUFFIXES, affine_of
+from pyrecon.io.volumes import PLACED_SUFFIXES
 from pyrecon.plotting.picker import SeedPicker
 from pyrecon.segmentation.affinity import NAMES
 
@@ -64,7 +65,7 @@ def read_volume(path: Path, spacing: Any) -> io.Volume:
 def read_beside(path: Path, volume_file: Path, volume: io.Volume, spacing: Any) -> NDArray[Any]:
     """An image that must lie on the volume's voxels."""
     other = io.read_volume(path)
-    placed = spacing is None and all(suffix_of(f) in NIFTI_SUFFIXES for f in (path, volume_file))
+    placed = spacing is None and all(suffix_of(f) in PLACED_SUFFIXES for f in (path, volume_file))
     if other.array.shape != volume.array.shape or (
         placed and not np.allclose(other.affine, volume.affine, atol=1e-3)
     ):

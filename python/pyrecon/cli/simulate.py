@@ -10,22 +10,25 @@ import numpy as np
 from pyrecon import _checks, io, phantoms
 from pyrecon.cli import options
 from pyrecon.cli.covering import covering
+from pyrecon.cli.emission import map_survival
 from pyrecon.geometry import Grid, PiHelix, default_grid
-from pyrecon.io._files import writable
+from pyrecon.geometry.grid import affine_of
+from pyrecon.io import interfile
+from pyrecon.io._files import suffix_of, writable
 from pyrecon.io.scan import SUFFIXES
-from pyrecon.io.settings import GEOMETRY, gathered_settings
-from pyrecon.io.volumes import affine_of
-from pyrecon.operators import Blobs
+from pyrecon.io.settings import GEOMETRY, Settings, gathered_settings
+from pyrecon.operators import Blobs, DetectorBlur, Operator
 from pyrecon.preprocessing.hounsfield import WATER, from_hounsfield
 from pyrecon.solvers import fit_blobs
 
 _PHANTOMS = {"shepp-logan": phantoms.shepp_logan_3d, "shepp-logan-2d": phantoms.shepp_logan_2d}
+_EMISSION = ("randoms", "attenuation_map", "detector_fwhm")
 _NOISE = ("photons", "least_count", "scatter", "statistics")
 
 
 @click.command()
 @click.argument("subject", metavar="OBJECT")
-@options.output_option("The scan: .h5.")
+@options.output_option("The scan: .h5; or for counts alone, Interfile, .hs.")
 @click.option("--photons", type=float, help="The open beam's count in a bin; by default no noise.")
 @click.option("--least-count", type=float, help="Or the count in the darkest bin.")
 @click.option("--scatter", type=float, help="The part of a bin's photons that its neighbours get.")
@@ -33,6 +36,12 @@ _NOISE = ("photons", "least_count", "scatter", "statistics")
     "--statistics",
     type=click.Choice(["detected", "emitted"], False),
     help="Which count is random; by default the detected one.",
+)
+@click.option("--counts", type=float, help="Makes it an emission scan, with this expected total.")
+@click.option("--randoms", type=float, help="Emission: their part of the total, as is --scatter.")
+@click.option("--attenuation-map", type=options.FILE, help="Emission: per mm, per cm, or HU.")
+@click.option(
+    "--detector-fwhm", type=options.Numbers(float), metavar="MM", help="Emission: the blur."
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the noise; 0 by default.")
 @click.option("--high-contrast", is_flag=True, help="Raise a phantom's soft-tissue contrast.")
@@ -59,10 +68,29 @@ def simulate(
     attenuation per mm. A phantom fills the field of view, and its value 1 is water. Settings that
     are not given are chosen to cover the object: a cone beam in 3D, and a parallel beam in 2D.
     For a helical scan, give --beam pi, or a --pitch.
+
+    With --counts, OBJECT is jaszczak or an image of activity, and the beam is parallel or a ring.
     """
     output = writable(output, SUFFIXES)
     settings = gathered_settings(settings_file, {name: flags[name] for name in GEOMETRY})
-    options.refuse_overwriting([output], [subject, settings_file])
+    options.refuse_overwriting([output], [subject, settings_file, flags["attenuation_map"]])
+    if flags["counts"] is not None:
+        if (
+            high_contrast
+            or units
+            or any(flags[name] is not None for name in _NOISE if name != "scatter")
+        ):
+            raise ValueError(
+                "--counts makes an emission scan, which takes none of the flags for CT"
+            )
+        _simulate_emission(subject, output, settings, seed, flags)
+        return
+    if (
+        subject.lower() == "jaszczak"
+        or suffix_of(output) in interfile.SCAN_SUFFIXES
+        or any(flags[name] is not None for name in _EMISSION)
+    ):
+        raise ValueError("that is for an emission scan, which needs --counts")
     noise = {name: flags[name] for name in _NOISE if flags[name] is not None}
     if noise and len(noise.keys() & {"photons", "least_count"}) != 1:
         raise ValueError("noise needs either --photons or --least-count")
@@ -98,3 +126,40 @@ def simulate(
         data = phantoms.add_photon_noise(data, **noise, seed=seed)
     io.write_scan(output, geometry, data, grid=grid, **stored)
     click.echo(f"wrote {output}: {type(geometry).__name__}, {options.listed(data.shape)} bins")
+
+
+def _simulate_emission(
+    subject: str, output: Path, settings: Settings, seed: int, flags: dict[str, Any]
+) -> None:
+    if subject.lower() == "jaszczak":
+        grid = Grid((64, 64), 3.125)
+        volume = io.Volume(phantoms.jaszczak().digitize(grid), affine_of(grid))
+    else:
+        volume = io.read_volume(subject)
+    grid, frame = volume.grid, volume.affine @ np.linalg.inv(affine_of(volume.grid))
+    beam = {"beam": "ring" if "ring_radius" in settings else "parallel"}
+    geometry = covering(
+        beam | settings, grid, math.hypot(*np.multiply(grid.shape, grid.spacing)[-2:]) / 2
+    )
+    if flags["basis"] == "blobs":
+        raise ValueError("activity is simulated on voxels, since fitted blobs may be negative")
+    A: Operator = options.projector_of(geometry, grid, flags)
+    if flags["detector_fwhm"] is not None:
+        A = DetectorBlur(A, flags["detector_fwhm"])
+    survival = None
+    if flags["attenuation_map"]:
+        empty = io.Scan(np.zeros(0, np.float32), geometry, grid, to_world=frame)
+        survival = map_survival(flags["attenuation_map"], empty, grid)
+    parts: dict[str, Any] = {name: flags[name] or 0.0 for name in ("randoms", "scatter")}
+    scan = phantoms.acquire(
+        A, volume.array, flags["counts"], attenuation=survival, seed=seed, **parts
+    )
+    model: dict[str, Any] = {
+        "attenuation": survival,
+        "background": scan.background if any(parts.values()) else None,
+    }
+    io.write_scan(output, geometry, scan.counts, grid=grid, to_world=frame, emission=True, **model)
+    click.echo(
+        f"wrote {output}: {type(geometry).__name__}, {options.listed(geometry.shape)} bins; a "
+        f"reconstruction should give the activity times {scan.scale:.6g}"
+    )

@@ -7,7 +7,7 @@ from pyrecon.endoscopy.lumen import Lumen, distance_map
 
 _BAND = 3.5  # voxels on each side of the wall that are smoothed
 _ITERATIONS = 150
-_LEAST_AGREEMENT = 0.8  # of the voxels along the wall, between a level and the mask
+_LEAST_AGREEMENT = 0.7  # of the voxels along the wall, between a level and the mask
 _LEAST_PARTIAL = 0.15  # of those, with values between the lumen's and the wall's
 
 

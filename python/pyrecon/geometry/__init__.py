@@ -9,6 +9,7 @@ from pyrecon.geometry.lattice import Lattice
 from pyrecon.geometry.lines import Lines
 from pyrecon.geometry.parallel import ParallelBeam
 from pyrecon.geometry.pi_helix import PiHelix
+from pyrecon.geometry.ring import PetRing
 from pyrecon.geometry.vector import VectorBeam
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Lattice",
     "Lines",
     "ParallelBeam",
+    "PetRing",
     "PiHelix",
     "VectorBeam",
     "default_grid",

@@ -61,3 +61,10 @@ class Grid(Value):
 
 def checked_grid(grid: object) -> Grid:
     return _checks.instance("grid", grid, Grid, "a pyrecon.Grid")
+
+
+def affine_of(grid: Grid) -> Doubles:
+    """From an index (z, y, x, 1) to a point (z, y, x, 1)."""
+    affine = np.diag([*(grid.spacing[-1],) * (3 - grid.ndim), *grid.spacing, 1.0])
+    affine[3 - grid.ndim : 3, 3] = grid.origin
+    return affine

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyrecon._checks import Doubles, Shape
-from pyrecon.geometry import ConeBeam, FanBeam, ParallelBeam, PiHelix
+from pyrecon.geometry import ConeBeam, FanBeam, ParallelBeam, PetRing, PiHelix
 from pyrecon.geometry.orbit import DivergentOrbit, Orbit
 from pyrecon.io.settings import AUTO, Settings
 
@@ -54,9 +54,21 @@ def orbit_of(settings: Settings, shape: Shape) -> Orbit | PiHelix:
             f"{min(solid)} needs a detector with rows, but the data have shape {shape}"
         )
 
+    if "ring_radius" in settings and not settings.keys() & {"angles_deg", "arc_deg", "step_deg"}:
+        settings = settings | {"arc_deg": 180.0}
     angles = np.deg2rad(_degrees(settings, shape))
     divergent = sorted(options.keys() & {"pitch", "curved", *_DISTANCES})
-    beam = settings.get("beam", "cone" if divergent else "parallel")
+    ring = sorted(settings.keys() & {"ring_radius", "arc_corrected"})
+    beam = settings.get("beam", "ring" if ring else "cone" if divergent else "parallel")
+    if beam == "ring":
+        if wrong := divergent or sorted(options.keys() & {"detector_tilt"}):
+            raise ValueError(f"a PET ring has no {wrong[0]}")
+        if "ring_radius" not in settings:
+            raise ValueError(f"a PET ring needs {spelled('ring_radius')}")
+        corrected = settings.get("arc_corrected", False)
+        return PetRing(angles, radius=settings["ring_radius"], arc_corrected=corrected, **options)
+    if ring:
+        raise ValueError(f"only a PET ring has {ring[0]}; set {spelled('beam')} to ring")
     if beam == "parallel":
         if divergent:
             raise ValueError(
@@ -135,6 +147,8 @@ def settings_of(orbit: Orbit | PiHelix) -> Settings:
     if orbit.rows is not None:
         settings["center_row"] = orbit.center_row
         settings["detector_tilt_deg"] = np.rad2deg(orbit.detector_tilt)
+    if isinstance(orbit, PetRing):
+        settings |= {"ring_radius": orbit.radius, "arc_corrected": orbit.arc_corrected}
     if isinstance(orbit, DivergentOrbit):
         settings |= {name: getattr(orbit, name) for name in ("pitch", "curved", *_DISTANCES)}
     return settings

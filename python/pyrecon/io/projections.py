@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 
 from pyrecon import _checks, preprocessing
 from pyrecon._checks import Floats
+from pyrecon.emission import survival_from_scans
 from pyrecon.geometry.orbit import Orbit
 from pyrecon.geometry.pi_helix import PiHelix
-from pyrecon.io import tiff
+from pyrecon.geometry.ring import PetRing
+from pyrecon.io import interfile, tiff
 from pyrecon.io._files import PathLike, existing, reading, suffix_of
 from pyrecon.io.exchange import read_exchange
+from pyrecon.io.interfile_scans import read_projections
 from pyrecon.io.matlab import read_matlab
 from pyrecon.io.orbits import orbit_of, settings_of, spelled
 from pyrecon.io.recording import Recording, from_variables
@@ -29,9 +32,9 @@ HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs")
 def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) -> Scan:
     """Reads projections, turns counts into line integrals, and builds the geometry.
 
-    It reads pyrecon's own HDF5, Data Exchange HDF5, a TIFF stack or folder, .npy, .npz and .mat.
-    Where nothing states the rotation axis, it is found from the data. ``.notes`` tells what was
-    done.
+    It reads pyrecon's own HDF5, Data Exchange HDF5, Interfile, a TIFF stack or folder, .npy, .npz
+    and .mat. The counts of an emission scan stay as they are. Where nothing states the rotation
+    axis of a CT scan, it is found from the data. ``.notes`` tells what was done.
 
     Args:
         path: The file or folder.
@@ -53,15 +56,58 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
     if "angles_deg" not in stated:
         for doubt in recording.doubts:
             warnings.warn(doubt, stacklevel=2)
-    if "pixel_size" not in stated and isinstance(geometry, Orbit):
+    if "pixel_size" not in stated and not isinstance(geometry, PetRing | PiHelix):
         notes.append("no pixel size is stated, so lengths are in pixels")
-    data = _line_integrals(file, recording, stated)
-    return Scan(data, _aligned(geometry, data, stated, notes), None, tuple(notes))
+    emission = bool(stated.get("emission"))
+    if emission:
+        if wrong := stated.keys() & {"flats", "darks", "open_beam", "line_integrals"}:
+            raise ValueError(
+                f"an emission scan holds its counts as they are, and takes no {min(wrong)}"
+            )
+        data = _checks.floats(f"the scan in {file}", recording.data)
+    elif "blank" in stated:
+        blank = read_companion("blank", stated["blank"], file, stated, recording.data.shape)
+        data = -np.log(survival_from_scans(blank, recording.data))
+        notes.append("took the logarithm of the blank over the transmission scan, both smoothed")
+    else:
+        data = _line_integrals(file, recording, stated)
+    geometry = _aligned(geometry, data, stated, notes)
+    return Scan(data, geometry, None, tuple(notes), None, recording.to_world, emission)
+
+
+def read_companion(
+    what: str, source: PathLike, scan: Path, settings: Settings, shape: _checks.Shape
+) -> NDArray[Any]:
+    """Bins that go with a scan: from a file that is laid out as it is, or another of its arrays."""
+    file, variable = Path(source).expanduser(), settings.get("variable")
+    if (
+        not file.exists()
+        and not file.suffix
+        and suffix_of(scan) in (".npz", ".mat", *HDF5_SUFFIXES)
+    ):
+        recording = read_recording(scan, str(source))
+    elif own := read_own(existing(file)) if suffix_of(file) in HDF5_SUFFIXES else None:
+        recording = Recording(own.data)
+    else:
+        try:
+            recording = read_recording(existing(file))
+        except ValueError:
+            if variable is None:
+                raise
+            recording = read_recording(file, variable)
+    _put_axes_in_order(file, recording, settings.get("axes"))
+    return _checks.shaped(f"{what} {source}", recording.data, shape, "scan")
 
 
 def _changed(scan: Scan, given: Settings) -> Scan:
+    scan = replace(scan, emission=given.get("emission", scan.emission))
+    given = {name: value for name, value in given.items() if name != "emission"}
+    if scan.emission:
+        given.pop("blank", None)  # it goes with a transmission scan, not with these counts
     if wrong := given.keys() & DATA.keys() - {"line_integrals"}:
-        raise ValueError(f"pyrecon's own scans hold line integrals, and take no {min(wrong)}")
+        raise ValueError(f"pyrecon's own scans are ready to use, and take no {min(wrong)}")
+    if not given:
+        return scan
     if not isinstance(scan.geometry, Orbit | PiHelix):
         raise ValueError(f"settings cannot change a {type(scan.geometry).__name__}")
     stated = overridden(settings_of(scan.geometry), given)
@@ -78,6 +124,8 @@ def read_recording(path: Path, variable: str | None = None) -> Recording:
         return read_exchange(path, variable)
     if suffix in tiff.SUFFIXES:
         return Recording(tiff.read_tiff(path))
+    if suffix in interfile.SCAN_SUFFIXES:
+        return read_projections(path)
     if suffix == ".mat":
         return read_matlab(path, variable)
     if suffix in (".npy", ".npz"):
@@ -86,7 +134,7 @@ def read_recording(path: Path, variable: str | None = None) -> Recording:
             variables = {"data": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
         return from_variables(path, variables, variable)
     raise ValueError(
-        f"{path} is not a scan that pyrecon reads: those are .h5, .tif, a folder of TIFFs, "
+        f"{path} is not a scan that pyrecon reads: those are .h5, .hs, .tif, a folder of TIFFs, "
         ".npy, .npz and .mat"
     )
 
@@ -171,6 +219,8 @@ def _aligned(
         geometry = geometry.replace(detector_tilt=tilt)
     elif axis == AUTO:
         column = preprocessing.find_axis(geometry, data)
+    elif axis is None and (stated.get("emission") or isinstance(geometry, PetRing)):
+        return geometry
     elif axis is None:
         try:
             column = preprocessing.find_axis(geometry, data)

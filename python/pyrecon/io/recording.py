@@ -20,6 +20,7 @@ class Recording:
     flats: NDArray[Any] | None = None
     darks: NDArray[Any] | None = None
     settings: Settings = field(default_factory=dict)
+    to_world: _checks.Doubles | None = None
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(
         default_factory=list

@@ -14,14 +14,26 @@ from pyrecon._checks import Doubles, Floats
 from pyrecon._value import Value
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
-from pyrecon.io._files import PathLike, reading, replacing, writable
+from pyrecon.io import interfile
+from pyrecon.io._files import PathLike, reading, replacing, suffix_of, writable
 from pyrecon.io.exchange import text_of
+from pyrecon.io.interfile_scans import write_projections
 from pyrecon.io.volumes import checked_affine
+from pyrecon.operators.composed import bin_values
 
 FORMAT = "pyrecon-scan"
 VERSION = 1
-SUFFIXES = (".h5", ".hdf5")
-_TYPES = ("ParallelBeam", "FanBeam", "ConeBeam", "PiHelix", "VectorBeam", "Lines", "Grid")
+SUFFIXES = (".h5", ".hdf5", *interfile.SCAN_SUFFIXES)
+_TYPES = (
+    "ParallelBeam",
+    "FanBeam",
+    "ConeBeam",
+    "PiHelix",
+    "PetRing",
+    "VectorBeam",
+    "Lines",
+    "Grid",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,13 +41,16 @@ class Scan:
     """Projections with their geometry.
 
     Attributes:
-        data: Line integrals.
+        data: Line integrals, or the counts of an emission scan.
         geometry: The scanner.
         grid: The grid that the file suggests, if it does.
         notes: What was done or assumed in reading it, in words.
         water: Water's attenuation, if images should be in Hounsfield units.
         to_world: The 4 × 4 matrix from the scanner's (z, y, x, 1) to a `Volume`'s world, if the
             two differ.
+        emission: Whether it is one of PET or SPECT.
+        attenuation: For such a scan, each bin's chance to survive, if the file has it.
+        background: Likewise, each bin's mean randoms and scatter.
     """
 
     data: Floats
@@ -44,6 +59,9 @@ class Scan:
     notes: tuple[str, ...] = ()
     water: float | None = None
     to_world: Doubles | None = None
+    emission: bool = False
+    attenuation: Floats | None = None
+    background: Floats | None = None
 
     def __repr__(self) -> str:
         return f"<Scan: {type(self.geometry).__name__}, data {self.data.shape}>"
@@ -57,18 +75,38 @@ def write_scan(
     grid: Grid | None = None,
     water: float | None = None,
     to_world: ArrayLike | None = None,
+    emission: bool = False,
+    attenuation: ArrayLike | None = None,
+    background: ArrayLike | None = None,
 ) -> None:
-    """Writes line integrals and their geometry to an HDF5 file, with more of what a `Scan` has."""
+    """Writes projections with their geometry, and with more of what a `Scan` has.
+
+    A name that ends in .h5 makes pyrecon's own format. One in .hs makes Interfile, which holds an
+    emission scan's counts, geometry and ``to_world`` alone.
+    """
     import h5py
 
     target = writable(path, SUFFIXES)
     values = checked_geometry(geometry)._checked_data(data)
+    given = {"attenuation": attenuation, "background": background}
+    model = {
+        name: bin_values(name, own, values.shape) for name, own in given.items() if own is not None
+    }
+    if suffix_of(target) in interfile.SCAN_SUFFIXES:
+        if model or water is not None:
+            raise ValueError(f"Interfile has no place for {min(model, default='water')}; use .h5")
+        frame = np.eye(4) if to_world is None else checked_affine("to_world", to_world)
+        write_projections(target, geometry, values, frame)
+        return
     with replacing(target) as partial, h5py.File(partial, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION)
         file.create_dataset("data", data=values, fletcher32=True)
         _store(file.create_group("geometry"), geometry)
         if grid is not None:
             _store(file.create_group("grid"), checked_grid(grid))
+        if _checks.flag("emission", emission) or model:
+            file.attrs["emission"] = 1
+            file.update(model)
         if water is not None:
             file["water"] = _checks.positive("water", water)
         if to_world is not None:
@@ -111,4 +149,10 @@ def read_own(path: Path) -> Scan | None:
         grid = _restore(file["grid"]) if "grid" in file else None
         water = _checks.positive("water", file["water"][()]) if "water" in file else None
         to_world = checked_affine("to_world", file["to_world"]) if "to_world" in file else None
-        return Scan(geometry._checked_data(file["data"][()]), geometry, grid, (), water, to_world)
+        data = geometry._checked_data(file["data"][()])
+        survival, added = (
+            bin_values(name, file[name][()], data.shape) if name in file else None
+            for name in ("attenuation", "background")
+        )
+        emission = bool(file.attrs.get("emission", 0))
+        return Scan(data, geometry, grid, (), water, to_world, emission, survival, added)

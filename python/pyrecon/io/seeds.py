@@ -105,7 +105,7 @@ def _json_points(text: str, found: dict[str, Any]) -> Iterator[tuple[str, Any, b
 def _from_image(file: Path, volume: Volume) -> dict[str, Indices]:
     """A NIfTI image on another grid is matched through the world."""
     labels, shape = volumes.read_volume(file), volume.array.shape
-    placed = suffix_of(file) in volumes.NIFTI_SUFFIXES
+    placed = suffix_of(file) in volumes.PLACED_SUFFIXES
     try:
         if not placed or (
             labels.array.shape == shape and np.allclose(labels.affine, volume.affine, atol=1e-3)

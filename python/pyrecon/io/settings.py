@@ -82,9 +82,9 @@ class Setting:
 
 GEOMETRY = {
     "beam": Setting(
-        lambda name, value: _checks.choice(name, value, ("parallel", "fan", "cone", "pi")),
-        "parallel|fan|cone|pi",
-        "By default parallel, or fan or cone if distances are given. pi is the PI helix.",
+        lambda name, value: _checks.choice(name, value, ("parallel", "fan", "cone", "pi", "ring")),
+        "parallel|fan|cone|pi|ring",
+        "By default parallel, or fan or cone if distances are given. pi: a PI helix; ring: PET.",
     ),
     "angles_deg": Setting(_angles, "FILE", "A text file with each view's angle."),
     "arc_deg": Setting(_number, "DEGREES", "Evenly spaced views: their number times the step."),
@@ -98,6 +98,8 @@ GEOMETRY = {
     "source_to_detector": Setting(_number, "MM", "From the source to the detector."),
     "pitch": Setting(_number, "MM", "A helix's feed in one turn."),
     "fan_angle_deg": Setting(_number, "DEGREES", "The full width of a PI helix's fan."),
+    "ring_radius": Setting(_number, "MM", "A PET ring's, to where photons stop."),
+    "arc_corrected": Setting(_flag, "", "A PET ring's bins are at even steps."),
     "curved": Setting(_flag, "", "The detector is a cylinder around the source."),
     "axis_column": Setting(_number_or_auto, "COLUMN|auto", "Where the axis projects, from 0."),
     "center_row": Setting(_number, "ROW", "The row that the central ray meets, from 0."),
@@ -108,11 +110,13 @@ DATA = {
     "darks": Setting(_path, "FILE", "Pictures without the beam."),
     "open_beam": Setting(_number_or_auto, "COUNT|auto", "The open beam, if there are no flats."),
     "line_integrals": Setting(_flag, "", "The data are line integrals already, not counts."),
+    "emission": Setting(_flag, "", "The data are counts of PET or SPECT."),
+    "blank": Setting(_path, "FILE", "The blank scan that goes with a PET transmission scan."),
     "variable": Setting(_text, "NAME", "The array to read from a .mat, .npz or HDF5 file."),
     "axes": Setting(_text, "ORDER", "The file's axes, if they are not view,row,column."),
 }
 _KNOWN = GEOMETRY | DATA
-_FILES = ("angles_deg", "flats", "darks")
+_FILES = ("angles_deg", "flats", "darks", "blank")
 _ANGLES = ("angles_deg", "arc_deg", "step_deg")
 
 
@@ -123,7 +127,7 @@ def checked_settings(given: Mapping[str, Any]) -> Settings:
             raise ValueError(f"unknown setting {name!r}: {_checks.nearest_name(name, _KNOWN)}")
         if value is not None:
             settings[name] = _KNOWN[name].convert(name, value)
-    for group in (_ANGLES, ("angles_deg", "start_deg"), ("flats", "open_beam")):
+    for group in (_ANGLES, ("angles_deg", "start_deg"), ("flats", "open_beam", "blank")):
         clash = [name for name in group if name in settings]
         if len(clash) > 1:
             raise ValueError(f"give only one of {' and '.join(clash)}")
@@ -137,6 +141,8 @@ def overridden(base: Settings, changes: Settings) -> Settings:
         stale |= set(_ANGLES)
     if changes.keys() & {"flats", "open_beam"} or changes.get("line_integrals"):
         stale |= {"flats", "open_beam", "line_integrals"}
+    if "blank" in changes:
+        stale.add("emission")
     return {name: value for name, value in base.items() if name not in stale} | changes
 
 

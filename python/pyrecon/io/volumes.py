@@ -1,4 +1,4 @@
-"""Images on disk: NIfTI, TIFF and .npy."""
+"""Images on disk: NIfTI, TIFF, Interfile and .npy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from pyrecon import _checks
 from pyrecon._checks import Doubles
 from pyrecon.geometry.base import in_3d
-from pyrecon.geometry.grid import Grid, checked_grid
-from pyrecon.io import tiff
+from pyrecon.geometry.grid import Grid, affine_of, checked_grid
+from pyrecon.io import interfile, tiff
 from pyrecon.io._files import PathLike, existing, reading, replacing, suffix_of, writable
 
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
-SUFFIXES = (*NIFTI_SUFFIXES, *tiff.SUFFIXES, ".npy")
+SUFFIXES = (*NIFTI_SUFFIXES, *tiff.SUFFIXES, *interfile.IMAGE_SUFFIXES, ".npy")
+PLACED_SUFFIXES = (*NIFTI_SUFFIXES, *interfile.IMAGE_SUFFIXES)  # these keep a place in the world
 
 _REVERSED = np.ix_([2, 1, 0, 3], [2, 1, 0, 3])  # between (x, y, z) and (z, y, x)
 _MILLIMETRES = {"meter": 1e3, "m": 1e3, "cm": 10.0, "inch": 25.4, "nm": 1e-6}
@@ -62,12 +63,6 @@ class Volume:
         return f"<Volume: {self.array.shape} {self.array.dtype}, spacing {self.spacing}>"
 
 
-def affine_of(grid: Grid) -> Doubles:
-    affine = np.diag([*(grid.spacing[-1],) * (3 - grid.ndim), *grid.spacing, 1.0])
-    affine[3 - grid.ndim : 3, 3] = grid.origin
-    return affine
-
-
 def checked_affine(name: str, value: ArrayLike) -> Doubles:
     matrix = _checks.doubles(name, value)
     if matrix.shape != (4, 4) or np.linalg.matrix_rank(matrix) < 4:
@@ -84,6 +79,8 @@ def read_volume(path: PathLike) -> Volume:
         array = tiff.read_pictures(file)
     elif suffix in NIFTI_SUFFIXES:
         array, affine = _read_nifti(file)
+    elif suffix in interfile.IMAGE_SUFFIXES:
+        array, affine = interfile.read_image(file)
     elif suffix in tiff.SUFFIXES:
         with tiff.opened(file) as stack:
             array, spacing = tiff.pages_of(stack), _tiff_spacing(stack)
@@ -139,7 +136,7 @@ def write_volume(
     """Writes an image whole or not at all, in the format that the name ends in.
 
     Give its ``grid``, its ``spacing`` (it is then centred), or the ``affine`` of a `Volume`.
-    NIfTI keeps the position, TIFF the spacing, and .npy only the values.
+    NIfTI and Interfile keep the position, TIFF the spacing, and .npy only the values.
     """
     target = writable(path, SUFFIXES)
     array = _image("image", image)
@@ -153,6 +150,9 @@ def write_volume(
     if array.dtype in (np.bool_, np.float16):
         array = array.astype(np.uint8 if array.dtype == np.bool_ else np.float32)
 
+    if suffix_of(target) in interfile.IMAGE_SUFFIXES:
+        interfile.write_image(target, array, matrix)
+        return
     with replacing(target) as partial:
         if suffix_of(target) in NIFTI_SUFFIXES:
             _write_nifti(partial, Volume(array, matrix))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks
 from pyrecon._checks import Bools, Floats, Indices, Shape
 from pyrecon._runtime import chunks
 from pyrecon._value import Value
+from pyrecon.geometry.grid import Grid
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -25,6 +26,14 @@ class Update:
     gain: Floats | None = None
     nonnegative: bool = False
     least_divisor: float = 0.0  # a smaller one, other than 0, counts as this
+
+    def apply(self, x: Floats, change: Floats, divisor: Floats | None = None) -> None:
+        """In NumPy, for operators with no kernel of their own. It uses up ``divisor``."""
+        if divisor is not None:
+            change = change * reciprocal(divisor, floor=self.least_divisor)
+        x += np.float32(self.relaxation) * (change if self.gain is None else change * self.gain)
+        if self.nonnegative:
+            np.maximum(x, 0, out=x)
 
 
 class Operator(Value, ABC):
@@ -52,9 +61,7 @@ class Operator(Value, ABC):
     def back(self, y: ArrayLike) -> Floats:
         """The back projection Aᵀ y: the exact transpose of `forward`."""
         data = _checks.floats("y", self._shaped_range("y", y))
-        packed = self._zeros()
-        self._add_back(packed, data, self._all_views(), Update())
-        return self._unpack(packed)
+        return self._unpack(self._back(data, self._all_views()))
 
     def as_scipy(self) -> "LinearOperator":
         """A SciPy ``LinearOperator`` on flattened arrays."""
@@ -74,6 +81,40 @@ class Operator(Value, ABC):
         y = np.empty((len(views), *self.range_shape[1:]), np.float32)
         self._project_into(x, views, y)
         return y
+
+    def _back(self, y: Floats, views: Indices) -> Floats:
+        x = self._zeros()
+        self._add_back(x, y, views, Update())
+        return x
+
+    def _images(self, x: Floats) -> Floats:
+        """Packed voxels as (group, z, y, x, lane), where only a batch has several of those."""
+        return self._unpack(x).reshape(1, *(1, 1, *self.domain_shape)[-3:], 1)
+
+    def _from_images(self, images: Floats) -> Floats:
+        return self._pack(images.reshape(self.domain_shape))
+
+    @property
+    def _base(self) -> "Operator":
+        """The projector or matrix that it is made from."""
+        return self
+
+    def _voxel_sizes(self, user: str) -> tuple[float, ...]:
+        """Raises unless the coefficients are the voxels of an image; ``user`` needs that."""
+        base = self._base
+        if base is not self:
+            return base._voxel_sizes(user)
+        if len(self.domain_shape) > 3:
+            raise ValueError(f"{user} needs an image of up to 3 axes, not {self.domain_shape}")
+        return (1.0,) * len(self.domain_shape)
+
+    def _on(self, grid: Grid) -> "Operator":
+        """The same measurement of other voxels."""
+        raise ValueError(f"a {type(self).__name__} has no grid to change")
+
+    def _matrix(self, most: int) -> Any:
+        """As compressed rows; None if that would take more than about ``most`` weights."""
+        return None
 
     def _checked_domain(self, name: str, x: ArrayLike) -> Floats:
         return _checks.floats(name, _checks.shaped(name, x, self.domain_shape, "operator"))
@@ -144,6 +185,22 @@ class Operator(Value, ABC):
         cutoff: float,
     ) -> float:
         """ART's step for each ray of those views. Returns the sum of the squared residuals."""
+
+
+def checked_operator(operator: object) -> Operator:
+    if not isinstance(operator, Operator):
+        raise TypeError(
+            "A must be a pyrecon.Projector(geometry, basis) or MatrixOperator(matrix), "
+            f"got {type(operator).__name__}"
+        )
+    return operator
+
+
+def take_views(array: NDArray[Any], views: Indices) -> NDArray[Any]:
+    """Without a copy, where the views are consecutive."""
+    if len(views) == 1 or (np.diff(views) == 1).all():
+        return array[views[0] : views[-1] + 1]
+    return array[views]
 
 
 def reciprocal(values: Floats, least: float = 0.0, floor: float = 0.0) -> Floats:

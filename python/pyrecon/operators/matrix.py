@@ -9,7 +9,7 @@ import numpy as np
 
 from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Floats, Indices, Shape
-from pyrecon.operators.base import Operator, Update, reciprocal
+from pyrecon.operators.base import Operator, Update
 
 
 class MatrixOperator(Operator):
@@ -98,12 +98,12 @@ class MatrixOperator(Operator):
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
     ) -> None:
         transpose = self._block(views).T
-        change = np.float32(update.relaxation) * (transpose @ y.ravel())
-        if weights is not None:
-            change *= reciprocal(transpose @ weights.ravel())
-        x += change if update.gain is None else change * update.gain
-        if update.nonnegative:
-            np.maximum(x, 0, out=x)
+        update.apply(
+            x, transpose @ y.ravel(), None if weights is None else transpose @ weights.ravel()
+        )
+
+    def _matrix(self, most: int) -> Any:
+        return self._sparse
 
     def _bin_order(self) -> Indices:
         return np.arange(math.prod(self.data_shape[1:]), dtype=np.int64)

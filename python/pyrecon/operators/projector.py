@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks
+from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Doubles, Floats, Indices, Shape
 from pyrecon._runtime import chunks
 from pyrecon.geometry.base import Beam, Geometry, checked_geometry
@@ -76,6 +76,34 @@ class Projector(CompiledOperator):
 
     def _image(self, coefficients: Floats) -> Floats:
         return self.basis.sample(coefficients) if isinstance(self.basis, Blobs) else coefficients
+
+    def _voxel_sizes(self, user: str) -> tuple[float, ...]:
+        if isinstance(self.basis, Blobs):
+            raise ValueError(f"{user} works on voxels, not on blobs")
+        return self.basis.grid.spacing
+
+    def _on(self, grid: Grid) -> "Projector":
+        return self.replace(basis=self.basis.replace(grid=grid))
+
+    def _matrix(self, most: int) -> Any:
+        from scipy import sparse
+
+        views, size = self.range_shape[0], math.prod(self.domain_shape)
+        if self.samples > 1 or size > min(most // 16, 1 << 24):  # float32 must number them
+            return None
+        general = self.replace()
+        general._set(_engine=self.basis._engine(self.geometry._native(), general=True))
+        numbers = general._pack(np.arange(1, size + 1, dtype=np.float32).reshape(self.domain_shape))
+        blocks, stored = [], 0
+        for view in range(views):
+            ends, cells, weights = _core.view_weights(general._engine, view)
+            stored += len(weights)
+            if stored > most * min(1, 2 * (view + 1) / views):
+                return None
+            columns = numbers[cells].astype(np.int32)  # 0 for the border of zeros
+            starts = np.append(0, ends).astype(np.int32)
+            blocks.append(sparse.csr_array((weights, columns, starts), (len(ends), size + 1)))
+        return sparse.vstack(blocks, "csr")[:, 1:]
 
     def _fine(self, views: int) -> tuple[Shape, list[slice]]:
         """A view's shape with each bin's rays on axes of their own, and views to take at once."""

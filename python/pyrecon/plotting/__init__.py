@@ -2,5 +2,6 @@
 
 from pyrecon.plotting.overlay import overlay
 from pyrecon.plotting.slices import slices
+from pyrecon.plotting.uncertainty import bias_variance, interval_band
 
-__all__ = ["overlay", "slices"]
+__all__ = ["bias_variance", "interval_band", "overlay", "slices"]

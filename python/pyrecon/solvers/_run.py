@@ -9,21 +9,12 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Floats
 from pyrecon._runtime import progress_bar
-from pyrecon.operators.base import Operator
+from pyrecon.operators.base import Operator, checked_operator
 from pyrecon.solvers.result import History, Result
 
 Callback = Callable[[Result], object]
 Relaxation = float | Sequence[float]
 Advance = Callable[[int], object]
-
-
-def checked_operator(operator: object) -> Operator:
-    if not isinstance(operator, Operator):
-        raise TypeError(
-            "A must be a pyrecon.Projector(geometry, basis) or MatrixOperator(matrix), "
-            f"got {type(operator).__name__}"
-        )
-    return operator
 
 
 class Run:
@@ -66,6 +57,7 @@ class Run:
         if self.nonnegative:
             np.maximum(self.x, 0, out=self.x)
         self._residuals: list[float] = []
+        self.objectives: list[float] = []
 
     def relaxations(self, relaxation: Relaxation) -> list[float]:
         """One for each iteration."""
@@ -99,22 +91,34 @@ class Run:
             sums *= self.mask
         return sums
 
-    def iterate(self, title: str, step: Callable[[int, Advance], float]) -> None:
-        """Calls step(iteration, advance), which returns its squared residual."""
+    def iterate(
+        self,
+        title: str,
+        step: Callable[[int, Advance], float | None],
+        result: Callable[[], Result] | None = None,
+    ) -> None:
+        """Calls step(iteration, advance), which returns its squared residual, or None to give up.
+
+        The callback gets ``result()``, by default the run's own.
+        """
         total = self.iterations * self.operator.range_shape[0]
         with progress_bar(self._progress, total, title) as advance:
             for iteration in range(self.iterations):
-                self._residuals.append(math.sqrt(step(iteration, advance)))
+                if (squares := step(iteration, advance)) is None:
+                    return
+                self._residuals.append(math.sqrt(squares))
                 if not math.isfinite(self._residuals[-1]) or _core.count_nonfinite(self.x):
                     raise ValueError(
                         f"{title} overflowed in iteration {iteration + 1}; scale the data down, "
                         "or use a smaller relaxation"
                     )
                 if self._callback is not None:
-                    answer = self._callback(self.result())
+                    answer = self._callback((result or self.result)())
                     if isinstance(answer, bool | np.bool_) and answer:
                         return
 
+    def history(self) -> History:
+        return History(list(self._residuals), list(self.objectives))
+
     def result(self) -> Result:
-        history = History(list(self._residuals))
-        return Result(self.operator._unpack(self.x), history, self.operator._image)
+        return Result(self.operator._unpack(self.x), self.history(), self.operator._image)

@@ -12,6 +12,7 @@ from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
 from pyrecon.geometry.helix import Helix
 from pyrecon.geometry.pi_helix import PiHelix
+from pyrecon.geometry.ring import PetRing
 from pyrecon.geometry.upright import Upright, upright
 from pyrecon.preprocessing.tilt import straighten
 from pyrecon.solvers.filters import RampFilter
@@ -56,6 +57,8 @@ def fbp(
         progress: Show a progress bar.
     """
     values = checked_geometry(geometry)._checked_data(data)
+    if isinstance(geometry, PetRing):
+        geometry, values = geometry._straightened(values)
     if helix := Helix.of(geometry):
         faded = not isinstance(geometry, PiHelix)
         if getattr(geometry, "detector_tilt", 0):

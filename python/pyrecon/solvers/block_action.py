@@ -1,15 +1,14 @@
 """Solvers that correct the image by a block of views at a time."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Floats, Indices
 from pyrecon._core import dot
-from pyrecon.operators.base import Operator, Update, reciprocal
+from pyrecon.operators.base import Operator, Update, reciprocal, take_views
 from pyrecon.solvers._run import Advance, Callback, Relaxation, Run
 from pyrecon.solvers.order import Blocks, Order, block_views
 from pyrecon.solvers.result import Result
@@ -17,13 +16,6 @@ from pyrecon.solvers.result import Result
 # A ray whose weights sum to less than this part of the largest sum is all rounding error.
 _GRAZING = 1e-6
 _BLOCKS_WITHOUT_VIEWS = 32
-
-
-def _take(array: NDArray[Any], views: Indices) -> NDArray[Any]:
-    """Without a copy, where the views are consecutive."""
-    if len(views) == 1 or (np.diff(views) == 1).all():
-        return array[views[0] : views[-1] + 1]
-    return array[views]
 
 
 def _iterate_blocks(
@@ -59,12 +51,12 @@ def _iterate_blocks(
             gain = gain_of(block) if block < cached else run.region
             residual = buffer[: len(views)]
             A._project_into(run.x, views, residual)
-            np.subtract(_take(run.data, views), residual, out=residual)
+            np.subtract(take_views(run.data, views), residual, out=residual)
             if run.mask is not None:
-                residual *= _take(run.mask, views)
+                residual *= take_views(run.mask, views)
             squares += dot(residual, residual)
             if row_scales is not None:
-                residual *= _take(row_scales, views)
+                residual *= take_views(row_scales, views)
             update = Update(relaxations[iteration], gain, run.nonnegative, least_divisor)
             weights = None if block < cached else divisor(views, np.empty_like(residual))
             A._add_back(run.x, residual, views, update, weights)
@@ -80,7 +72,7 @@ def _iterate_sart(run: Run, title: str, blocks: list[Indices], relaxation: Relax
     scales = reciprocal(sums, max(_GRAZING * float(sums.max()), run.operator._grazing))
 
     def used(views: Indices, out: Floats) -> Floats:
-        np.sign(_take(scales, views), out=out)
+        np.sign(take_views(scales, views), out=out)
         return out
 
     _iterate_blocks(run, title, blocks, relaxations, scales, used, run.data.nbytes / 2)
@@ -193,7 +185,7 @@ def block_art(
         groups,
         relaxations,
         None,
-        lambda views, _: _take(sums, views),
+        lambda views, _: take_views(sums, views),
         cache_bytes,
         A._grazing**2,
     )

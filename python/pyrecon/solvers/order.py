@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Indices
-from pyrecon.operators.base import Operator
-from pyrecon.solvers._run import checked_operator
+from pyrecon.operators.base import Operator, checked_operator
 
 Order = str | ArrayLike
 Blocks = int | Sequence[ArrayLike]

@@ -15,11 +15,14 @@ from pyrecon._checks import Floats
 class History:
     """One entry for each finished iteration.
 
-    ``residual`` is the norm of data − A x over the used bins. CGLS gives it after the iteration.
-    The other solvers sum it as they go, each bin just before its own correction, at no cost.
+    ``residual`` is the norm of the data less the model's, over the used bins. ``objective`` is what
+    an emission solver raises: the log-likelihood less any penalty; NIBEM has none. CGLS, and EM
+    without subsets, give both after the iteration. The others sum them as they go, each bin just
+    before its own correction, at no cost. A batch has one entry for all its realizations.
     """
 
     residual: list[float] = field(default_factory=list)
+    objective: list[float] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.residual)

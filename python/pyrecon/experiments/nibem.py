@@ -1,0 +1,155 @@
+"""Kucharczak et al., section 5: what NIBEM's intervals are worth."""
+
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+
+from pyrecon import evaluation, phantoms, plotting, solvers
+from pyrecon._checks import Floats
+from pyrecon.experiments.report import Report, Say, Table
+from pyrecon.geometry import Grid, ParallelBeam
+from pyrecon.operators import Projector, Voxels
+from pyrecon.phantoms import Ellipsoid, Phantom
+
+_ITERATIONS = 25
+_TABLE_1 = {50_000: (0.868, 0.919), 250_000: (0.897, 0.932), 1_250_000: (0.899, 0.937)}
+_FRAMES = 30
+
+
+def _scanner(size: int, width: float) -> Projector:
+    grid = Grid((size, size), width / size)
+    geometry = ParallelBeam(np.arange(size) * np.pi / size, columns=size, pixel_size=width / size)
+    return Projector(geometry, Voxels(grid, "strip"))
+
+
+def run(quick: bool, say: Say) -> Report:
+    """Kucharczak's Table 1, the radius against the bootstrap, and coverage against counts."""
+    report = Report()
+    _coverage(report, quick, say)
+    _radius(report, quick, say)
+    return report
+
+
+def _coverage(report: Report, quick: bool, say: Say) -> None:
+    from matplotlib.figure import Figure
+
+    A = _scanner(64, 200.0)
+    activity = phantoms.jaszczak().digitize(A.basis.grid, samples=1)
+    regions = {"background": activity == 1, "hot regions": activity == 3}
+
+    def measured(total: float, support: int, realizations: int) -> list[float]:
+        scan = phantoms.acquire(A, activity, total, realizations=realizations, seed=0)
+        result = solvers.nibem(A, scan.counts, iterations=_ITERATIONS, support=support)
+        return [evaluation.coverage(result, activity * scan.scale, own) for own in regions.values()]
+
+    count = 32 if quick else 1000
+    columns = [f"{name}{kind}" for name in regions for kind in (" (paper)", "", ", support 2")]
+    table = Table(
+        f"Table 1: coverage at {_ITERATIONS} iterations, over {count} scans", ("counts", *columns)
+    )
+    for total, published in _TABLE_1.items():
+        began = time.perf_counter()
+        found = measured(total, 3, count)
+        say(f"{count} reconstructions of {total:,} counts took {time.perf_counter() - began:.1f} s")
+        rows = zip(published, found, measured(total, 2, count), strict=True)
+        table.add(total, *(f"{value:.3f}" for row in rows for value in row))
+    report.tables["table-1"] = table
+
+    totals = np.geomspace(1e4, 1e7, 3 if quick else 7)
+    levels = [measured(total, 3, 16 if quick else 128) for total in totals]
+    report.tables["counts"] = Table("Coverage against counts", ("counts", *regions))
+    for total, own in zip(totals, levels, strict=True):
+        report.tables["counts"].add(f"{total:.0f}", *(f"{value:.3f}" for value in own))
+    figure = Figure(figsize=(12, 4.5), dpi=100, layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    left.semilogx(totals, levels, marker="o", label=list(regions))
+    left.set(xlabel="counts", ylabel="coverage", title=f"{_ITERATIONS} iterations")
+    course = evaluation.coverage_by_iteration(
+        A, activity, 250_000, iterations=40, regions=regions, realizations=16, seed=0
+    )
+    right.plot(np.arange(1, 41), np.transpose(list(course.values())))
+    right.set(xlabel="iteration", title="250,000 counts")
+    left.legend()
+    scan = phantoms.acquire(A, activity, 50_000, seed=0)
+    one = solvers.nibem(A, scan.counts, iterations=_ITERATIONS)
+    band = plotting.interval_band(
+        one, through=(32, 32), truth=activity * scan.scale, title="50,000 counts"
+    )
+    report.figures |= {"coverage": figure, "band": band}
+
+
+def _cylinders(A: Projector) -> Floats:
+    turns = 2 * np.pi * np.arange(3) / 3
+    inserts = [
+        Ellipsoid((130 * np.sin(t), 130 * np.cos(t)), 40.0, n + 0.5) for n, t in enumerate(turns)
+    ]
+    return Phantom([Ellipsoid((0, 0), 250.0, 0.5), *inserts]).digitize(A.basis.grid, samples=1)
+
+
+def _radius(report: Report, quick: bool, say: Say) -> None:
+    from matplotlib.figure import Figure
+    from scipy.stats import spearmanr
+
+    wide, head = _scanner(69 if quick else 276, 552.0), _scanner(48 if quick else 128, 256.0)
+    brain = phantoms.brain_slice(head.basis.grid).activity
+    cases = {
+        "cylinders, 217,000 counts": (wide, _cylinders(wide), 217_000, 20, 0.99),
+        "brain, 3 million": (head, brain, 3e6, 30 if quick else 120, 0.97),
+        "brain, 9 million": (head, brain, 9e6, 30 if quick else 120, 0.97),
+    }
+    replicates = 32 if quick else 500
+    table = Table(
+        f"Spearman's correlation of the radius with the deviation of {replicates} replicates",
+        (
+            "phantom",
+            "iterations",
+            "whole image",
+            "object",
+            "uniform regions",
+            "paper",
+            "radius / deviation",
+        ),
+    )
+    figure = Figure(figsize=(15, 4.8), dpi=100, layout="constrained")
+    for panel, (name, (A, activity, total, iterations, paper)) in zip(
+        figure.subplots(1, 3), cases.items(), strict=True
+    ):
+        frames = phantoms.acquire(A, activity, total / _FRAMES, realizations=_FRAMES, seed=0).counts
+        with warnings.catch_warnings(action="ignore"):  # the table tells of a runaway
+            result = solvers.nibem(A, frames.sum(axis=0), iterations=iterations)
+            if result.runaway:  # as the intervals are useless just before it, too
+                result = solvers.nibem(
+                    A, frames.sum(axis=0), iterations=min(_ITERATIONS, result.iterations)
+                )
+        em = partial(solvers.mlem, A, iterations=result.iterations)
+        spread = evaluation.bootstrap(
+            em, frames, replicates=replicates, frames=True, batched=True, seed=0
+        ).deviation
+        radius, active = result.radius, activity > 0
+        masks = [
+            np.ones_like(active),
+            active,
+            *(activity == v for v in np.unique(activity[active])),
+        ]
+        whole, inside, *parts = (spearmanr(radius[own], spread[own]).statistic for own in masks)
+        done = (
+            result.iterations
+            if result.iterations == iterations
+            else f"{result.iterations} ({iterations} ran away)"
+        )
+        ratio = np.median(radius[active] / spread[active])
+        table.add(
+            name,
+            done,
+            f"{whole:.2f}",
+            f"{inside:.2f}",
+            f"{min(parts):.2f} to {max(parts):.2f}",
+            paper,
+            f"{ratio:.1f}",
+        )
+        panel.scatter(spread[active], radius[active], c=activity[active], s=2)
+        panel.set(title=name, xlabel="bootstrap deviation", ylabel="NIBEM radius")
+        say(name)
+    report.tables["bootstrap"], report.figures["bootstrap"] = table, figure
