@@ -34,6 +34,5 @@ def run() -> None:
     print(f"{len(cameras) / seconds:.0f} frames a second at 512²; the floor is 15")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for count in (30, 300):
-            print(
-                f"an MP4 of {count} frames peaks at {pool.apply(peak_memory, (count,)) / 1e6:.0f} MB"
-            )
+            peak = pool.apply(peak_memory, (count,))
+            print(f"an MP4 of {count} frames peaks at {peak / 1e6:.0f} MB")
