@@ -61,7 +61,7 @@ foreach(level IN LISTS levels)
   list(APPEND kernel_libraries kernels_${level})
 endforeach()
 
-pybind11_add_module(_core NO_EXTRAS
+set(binding_sources
     cpp/bindings/blobs.cpp
     cpp/bindings/core.cpp
     cpp/bindings/emission.cpp
@@ -69,7 +69,9 @@ pybind11_add_module(_core NO_EXTRAS
     cpp/bindings/intervals.cpp
     cpp/bindings/projection.cpp
     cpp/bindings/segmentation.cpp
-    cpp/bindings/solvers.cpp
+    cpp/bindings/solvers.cpp)
+pybind11_add_module(_core NO_EXTRAS
+    ${binding_sources}
     cpp/core/dispatch.cpp
     cpp/core/parallel.cpp
     cpp/endoscopy/distance.cpp
@@ -77,5 +79,8 @@ pybind11_add_module(_core NO_EXTRAS
     cpp/projection/ellipsoids.cpp
     cpp/segmentation/graph.cpp
     cpp/solvers/rectify.cpp)
+# The bindings are compiled as one, since pybind11's headers take most of each file's time.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP bindings)
 target_link_libraries(_core PRIVATE settings eigen OpenMP::OpenMP_CXX ${kernel_libraries})
 install(TARGETS _core DESTINATION pyrecon)

@@ -18,8 +18,9 @@ INSTALL := $(BIN)/pip install $(BUILD_FLAGS)
 demo: $(VENV)/.has-endoscopy install
 	$(BIN)/pyrecon demo -o demo
 
+# Threads that spin while they wait would take the cores from the other test processes.
 test: $(VENV)/.has-test install
-	$(BIN)/pytest
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.has-lint install
 	$(BIN)/ruff check .

@@ -36,6 +36,13 @@
 
 #define PYRECON_INLINE inline __attribute__((always_inline))
 
+// Before a loop whose turns do not depend on each other, whatever its pointers may seem to allow.
+#ifdef __clang__
+#define PYRECON_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define PYRECON_INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
 namespace pyrecon::PYRECON_LEVEL {
 
 constexpr Index kLanes = PYRECON_LANES;
@@ -142,7 +149,7 @@ PYRECON_INLINE float largest(Floats v) {
     const Quad next{v[i], v[i + 1], v[i + 2], v[i + 3]};
     most = most > next ? most : next;
   }
-  return std::max(std::max(most[0], most[2]), std::max(most[1], most[3]));
+  return std::max({most[0], most[1], most[2], most[3]});
 }
 
 // base[index] in each lane.

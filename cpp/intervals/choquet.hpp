@@ -14,9 +14,8 @@ template <class Capacity>
 double choquet(Span<double> values, bool dual, const Capacity& capacity) {
   std::vector<Index> order(values.size);
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
-    return dual ? values[a] > values[b] : values[a] < values[b];
-  });
+  std::sort(order.begin(), order.end(),
+            [&](Index a, Index b) { return dual ? values[a] > values[b] : values[a] < values[b]; });
   double total = 0;
   double level = 0;
   for (Index i = 0; i < values.size; ++i) {

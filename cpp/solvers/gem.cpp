@@ -101,13 +101,13 @@ class Line {
   template <class Body>
   PYRECON_INLINE void each(const float* weights, Index count, const Body& body) const {
     if (lanes_ == 1) {
-#pragma GCC ivdep
+      PYRECON_INDEPENDENT
       for (Index i = 0; i < count; ++i) body(i, weights[i]);
       return;
     }
     for (Index voxel = 0; voxel < count / kBatchLanes; ++voxel) {
       const float weight = weights[voxel];
-#pragma GCC ivdep
+      PYRECON_INDEPENDENT
       for (Index lane = 0; lane < kBatchLanes; ++lane) body(voxel * kBatchLanes + lane, weight);
     }
   }

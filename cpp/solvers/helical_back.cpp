@@ -45,7 +45,8 @@ void helical_back(const ObliqueViews& views, const Grid& grid, float* image) {
             const double at_x = grid.origin[kX] + static_cast<double>(x) * grid.spacing[kX];
             const double at =
                 views.axis_column + side * (at_x * cos + at_y * sin) * views.column_scale;
-            if (!(at >= 0 && at < static_cast<double>(width - 1))) continue;
+            const bool within = at >= 0 && at < static_cast<double>(width - 1);
+            if (!within) continue;
             const auto left = static_cast<Index>(at);
             const double right = at - static_cast<double>(left);
             const auto mix = [&](double ObliqueColumn::* field) {

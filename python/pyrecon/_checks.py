@@ -61,6 +61,8 @@ def per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     """One number for each axis, from that many or from one for all."""
     if np.ndim(value) == 0:
         return (number(name, value),) * ndim
+    if not hasattr(value, "__len__"):
+        raise TypeError(f"{name} must be one number or {ndim}, got {type(value).__name__}")
     if len(value) != ndim:
         raise ValueError(f"{name} must be one number or {ndim}, got {len(value)}: {value!r}")
     return tuple(number(name, item) for item in value)

@@ -122,3 +122,13 @@ def test_nibem_covers_as_the_paper_found(run):
     for row in rows_of("out/table-1.csv"):
         for name in ("background", "hot regions"):
             assert float(row[name]) == pytest.approx(float(row[f"{name} (paper)"]), abs=0.04)
+
+
+def test_masked_bins_may_hold_anything(run, brain):
+    counts = pr.io.read_scan("scan.h5").data
+    counts[3, :4] = np.nan, -1, np.inf, 0
+    np.savez("raw.npz", counts=counts, good=np.isfinite(counts) & (counts > 0))
+    words = "reconstruct raw.npz -o a.nii --ring-radius 300 --spacing 9 --method gem --iterations 2"
+    assert "2 of" in run(words, status=2)
+    run(f"{words} --mask good --order raster --bootstrap 2")
+    assert np.isfinite(pr.io.read_volume("a.std.nii").array).all()

@@ -20,6 +20,12 @@ def tube(run, phantom):
     pr.io.write_volume("ct.nii", phantom.image, affine=AFFINE)
     pr.io.write_seeds("seeds.json", phantom.seeds)
     pr.io.write_volume("labels.nii", pr.segment(phantom.image, phantom.seeds).labels, affine=AFFINE)
+    pr.io.write_seeds("reversed.json", dict(reversed(phantom.seeds.items())))
+    painted = np.zeros(phantom.image.shape, np.uint8)
+    for label, points in enumerate(phantom.seeds.values(), 1):
+        for z, y, x in points:
+            painted[z, y - 1 : y + 2, x - 1 : x + 2] = label
+    pr.io.write_volume("painted.nii", painted, affine=AFFINE)
     return phantom
 
 
@@ -31,6 +37,8 @@ def tube(run, phantom):
         "ct.nii --labels labels.nii --object 1 -o out",
         "labels.nii --seeds seeds.json -o out.gif --path paper",
         "labels.nii --object 1 -o out.gif --no-inset",
+        "labels.nii --object 1 --seeds reversed.json -o out.gif",
+        "ct.nii --seeds painted.nii -o out.gif",
     ],
 )
 def test_a_flight_through_the_tube(run, tube, words):

@@ -103,3 +103,20 @@ def test_the_quick_reproduction_beats_thresholds(run):
     run("reproduce segmentation --quick -o out")
     accuracy = {row[0]: float(row[1].split()[0]) for row in rows_of("out/accuracy.csv")[1:]}
     assert accuracy["robust affinity"] >= 97 > 85 > accuracy["the best two thresholds"]
+
+
+def test_world_seeds_and_masks_keep_their_voxels_under_another_spacing(run, box):
+    marks = np.zeros(box.shape, np.uint8)
+    marks[4, 5, 6], marks[1, 10, 12] = 1, 2
+    pr.io.write_volume("marks.nii", marks, affine=AFFINE)
+    mask = np.broadcast_to(np.arange(14) > 4, box.shape)
+    mirror = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -1, 13], [0, 0, 0, 1]]
+    pr.io.write_volume("mask.nii", mask[..., ::-1], affine=AFFINE @ mirror)
+    run("segment box.nii.gz --seeds marks.nii --mask mask.nii --spacing 1 -o out.npy")
+    np.testing.assert_array_equal(np.load("out.npy"), (2 - box) * mask)
+
+
+def test_doubtful_seeds_get_a_warning(run, box):
+    pr.io.write_seeds("same.json", {"a": [[4, 5, 6]], "A": [[4, 5, 6]]})
+    printed = run("segment box.nii.gz --seeds same.json -o out.npy")
+    assert "share a seed" in printed and "two objects" in printed

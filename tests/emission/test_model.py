@@ -164,3 +164,48 @@ def test_bad_arguments(call, message):
 def test_masked_bins_may_hold_anything():
     expected = pr.mlem(A, COUNTS, iterations=2, mask=BAD >= 0).image
     np.testing.assert_array_equal(pr.mlem(A, BAD, iterations=2, mask=BAD >= 0).image, expected)
+
+
+@pytest.mark.parametrize("across_slices", [False, True])
+@pytest.mark.parametrize("support", [2, 3])
+def test_unseen_or_empty_planes_do_not_erase_their_neighbours(across_slices, support):
+    geometry = pr.ParallelBeam(np.arange(16) * np.pi / 16, columns=16, rows=8)
+    B = pr.Projector(geometry, pr.Grid((10, 10, 10)))
+    counts = np.random.default_rng(0).poisson(B.forward(np.full(B.domain_shape, 50.0)))
+    counts[:, 0] *= across_slices
+    result = pr.nibem(B, counts, iterations=12, support=support, across_slices=across_slices)
+    assert (
+        evaluation.coverage(
+            result, np.full(B.domain_shape, 50), np.indices(B.domain_shape)[0] % 9 > 1
+        )
+        > 0.3
+    )
+    assert result.upper[2:9].mean(axis=(1, 2)).min() > 40
+
+
+def test_a_region_does_not_make_intervals_run_away():
+    result = pr.nibem(A, COUNTS, iterations=20, region=ACTIVITY > 0)
+    assert not result.upper[ACTIVITY == 0].any() and result.radius.sum() < result.center.sum() / 2
+
+
+def test_one_weak_scan_stops_its_batch():
+    weak = np.rint(COUNTS / 40)
+    with pytest.warns(UserWarning, match="ran away"):
+        alone, batch = (pr.nibem(A, y, iterations=60) for y in (weak, [weak] + 15 * [COUNTS]))
+    assert batch.iterations == alone.iterations
+
+
+def test_one_slice_is_smoothed_as_a_picture():
+    stack = pr.Projector(
+        RING.replace(rows=1, pixel_size=(6, RING.pixel_size)), pr.Grid((1, 30, 34), 6.0)
+    )
+    found = pr.smoothing_em(stack, COUNTS[:, None], iterations=5, strength=30).image[0]
+    np.testing.assert_allclose(
+        found, pr.smoothing_em(A, COUNTS, iterations=5, strength=30).image, atol=1e-4
+    )
+
+
+def test_without_a_penalty_an_unseen_voxel_keeps_its_start():
+    B = pr.MatrixOperator([[1, 1, 0], [1, 0, 0]])
+    for solver in (pr.gem, pr.smoothing_em):
+        assert solver(B, [4, 2], iterations=1, strength=0, start=1).image.tolist() == [2, 2, 1]

@@ -94,6 +94,7 @@ def test_the_path_keeps_to_the_middle_at_an_even_speed_and_does_not_roll():
 
 def test_without_ends_the_path_runs_the_whole_tube():
     np.testing.assert_allclose(pr.plan_path(COIL, START, None, SPACING).points[-1], END, atol=3)
+    np.testing.assert_allclose(pr.plan_path(COIL, None, START, SPACING).points[0], END, atol=3)
     ends = sorted(pr.plan_path(COIL, spacing=SPACING).points[[0, -1]].tolist())
     np.testing.assert_allclose(ends, [START, END], atol=3)
 

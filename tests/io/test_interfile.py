@@ -95,3 +95,13 @@ def test_stirs_samples(public_data):
     assert image.array.shape == (31, 60, 60) and image.spacing == (3.375, 4.44114, 4.44114)
     with pytest.raises(ValueError, match="not an image that pyrecon reads"):
         pr.io.read_volume(folder / "smalllong.hs")
+
+
+def test_stirs_defaults_for_a_sinogram(tmp_path, public_data):
+    folder = public_data / "fmt-interfile"
+    text = (folder / "smalllong.hs").read_text().replace("smalllong.s", str(folder / "smalllong.s"))
+    (tmp_path / "a.hs").write_text(text.replace("applied corrections", ";"))
+    scan = pr.io.read_scan(tmp_path / "a.hs")
+    assert scan.geometry.arc_corrected
+    first_plane = scan.to_world @ [pr.default_grid(scan.geometry).origin[0], 0, 0, 1]
+    assert first_plane[0] == pytest.approx(0, abs=1e-6)  # where STIR's images start

@@ -199,3 +199,20 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, suffix, part):
     path.write_bytes(path.read_bytes()[: int(part * path.stat().st_size)])
     with pytest.raises(ValueError, match="cannot be read"):
         pr.io.read_scan(path, arc_deg=360)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("0,0\n1,30\n2,60\n3,90", "two columns"), ("angle\n#DIV/0!\n30\n60\n90", "line 2")],
+)
+def test_angles_that_are_not_one_plain_list(tmp_path, text, message):
+    np.save(tmp_path / "a.npy", np.eye(4))
+    (tmp_path / "angles.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        pr.io.read_scan(tmp_path / "a.npy", angles_deg=tmp_path / "angles.csv")
+
+
+def test_darks_as_flats_get_a_warning(tmp_path):
+    np.savez(tmp_path / "a.npz", data=900 + np.eye(4), flats=np.full(4, 20.0))
+    with pytest.warns(UserWarning, match="times as bright"):
+        pr.io.read_scan(tmp_path / "a.npz", arc_deg=180, axis_column=1.5)

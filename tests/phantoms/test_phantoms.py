@@ -97,6 +97,7 @@ def test_the_least_count_sets_the_noise(statistics, count):
     assert noisy.mean() == pytest.approx(2, abs=3e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*under 0.1 photons")
 def test_scatter_moves_photons_to_the_eight_neighbours():
     data = np.full((1, 5, 6), 40.0)
     data[0, 2, 3] = 0
@@ -104,3 +105,8 @@ def test_scatter_moves_photons_to_the_eight_neighbours():
     expected = np.zeros((5, 6))
     expected[1:4, 2:5], expected[2, 3] = 0.01, 0.92
     np.testing.assert_allclose(counts[0], expected, atol=1e-6)
+
+
+def test_a_scan_that_no_photon_passes_gets_a_warning():
+    with pytest.warns(UserWarning, match="per unit length"):
+        pr.phantoms.add_photon_noise(np.full((3, 3), 40.0), 1e5)

@@ -172,6 +172,7 @@ SOLVERS = {
 def test_a_batch_equals_its_realizations_on_any_threads(simd, name, data):
     A, counts, model, matrix, _ = data.draw(problems(data.draw(st.sampled_from(KINDS))))
     assume(matrix[matrix > 0].min() > 1e-5 or name not in ("nibem", "nibem 2", "osem"))
+    assume(max(A.domain_shape) > 2 or name != "smoothing")  # it refuses an image that is all border
     stack = np.random.default_rng(0).poisson(
         counts + 1, (data.draw(st.sampled_from([2, 19])), *counts.shape)
     )

@@ -78,7 +78,9 @@ def test_the_fast_projection_is_the_choquet_integral(simd, support, scan, random
 def test_it_contains_the_projection_for_any_admissible_kernel(support, kind, data, random):
     geometry, grid = data.draw(scans(kind, voxels=4, bins=6))
     image, model = random.random(grid.shape), "strip" if grid.ndim == 2 else "siddon"
-    found = project(pr.Projector(geometry, pr.Voxels(grid, model)), image, support)
+    found = project(
+        pr.Projector(geometry, pr.Voxels(grid, model)), image, support, across_slices=True
+    )
     # The image on thirds of a pixel, each any weighted mean of the pixels whose cells cover it.
     fine = pr.Grid(3 * np.add(grid.shape, support == 2), np.divide(grid.spacing, 3), grid.center)
     gaps = np.abs(reference.centres(fine)[:, None] - reference.centres(grid)) / grid.spacing

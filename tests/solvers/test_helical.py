@@ -110,3 +110,13 @@ def test_rays_that_graze_the_outermost_blobs_do_not_magnify_noise(solve):
     helix = pr.PiHelix.covering(GRID)
     noise = np.random.default_rng(0).normal(size=helix.shape)
     assert np.abs(solve(pr.Projector(helix, pr.Blobs(GRID)), noise).image).max() < 20
+
+
+@pytest.mark.parametrize("lattice", ["sc", "bcc"])
+def test_blobs_start_from_an_analytic_result(lattice):
+    data = PHANTOM.project(PI)
+    first = pr.fbp(PI, data, GRID)
+    A = pr.Projector(PI, pr.Blobs(GRID, lattice))
+    assert (
+        np.abs(pr.art(A, data, iterations=0, start=first).image - first.image)[FLAT].mean() < 0.03
+    )

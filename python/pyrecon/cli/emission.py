@@ -1,5 +1,6 @@
 """The flags of pyrecon reconstruct that describe an emission scan, and the model that they make."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -89,9 +90,13 @@ def map_survival(path: Path, scan: io.Scan, grid: Grid) -> NDArray[Any]:
     elif np.percentile(values[values > 0], 75) > 3 * _WATER if values.max() > 0 else False:
         unit, values = "per cm", values / 10
     click.echo(f"{path.name} is taken as attenuation {unit}")
-    image = np.nan_to_num(
-        placed(path.name, io.Volume(values, volume.affine), _place(scan, whole), False)
-    )
+    image = placed(path.name, io.Volume(values, volume.affine), _place(scan, whole), False)
+    if missed := np.count_nonzero(np.isnan(image).all(axis=(-2, -1))):
+        warnings.warn(
+            f"{path.name} misses {missed} of the scan's planes, which are taken as air",
+            stacklevel=2,
+        )
+    image = np.nan_to_num(image)
     return emission.survival_from_map(scan.geometry, image, whole)
 
 
@@ -110,7 +115,8 @@ def model_of(
     }
     mask = found["mask"] != 0 if "mask" in found else None
     if flags["gaps"]:
-        gaps = emission.find_gaps(scan.geometry, scan.data)  # type: ignore[arg-type]
+        usable = np.where(True if mask is None else mask, scan.data, 0)
+        gaps = emission.find_gaps(scan.geometry, usable)  # type: ignore[arg-type]
         click.echo(f"{np.mean(gaps):.1%} of the bins lie in gaps")
         mask = ~gaps if mask is None else mask & ~gaps
 

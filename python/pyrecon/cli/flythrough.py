@@ -8,7 +8,7 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrecon import _checks, segmentation
+from pyrecon import _checks, io, segmentation
 from pyrecon._checks import Indices
 from pyrecon.cli import options, seeding
 from pyrecon.cli.touring import Tour, tour_options
@@ -65,38 +65,36 @@ def flythrough(
     settings = seeding.settings_of(flags)
     tour = Tour(output, **{key: flags[key] for key in flags.keys() - set(seeding.SETTINGS)})
     options.refuse_overwriting(tour.outputs, [volume_file, labels_file, *seed_files])
-    volume = seeding.read_volume(volume_file, spacing)
+    stored = io.read_volume(volume_file)
+    volume = seeding.respaced(stored, volume_file, spacing)
     if volume.array.ndim != 3:
         raise ValueError(f"a fly-through needs a 3D image, but {volume_file} is 2D")
-    seeds = seeding.read_seeds(seed_files, volume)
-    own = seeds[object_name(name, seeds)] if seeds else np.zeros((0, 3), np.int64)
-    first, others = stops(own)
-    start = first if start is None else start
-    if start is not None and np.shape(start) != (3,):
-        raise ValueError(f"--start needs three numbers, Z,Y,X; got {start}")
-
+    if any(np.shape(point) != (3,) for point in ([] if start is None else [start]) + list(ends)):
+        raise ValueError("--start and --end need three numbers, Z,Y,X")
+    seeds = seeding.read_seeds(seed_files, stored)
     image: Any = volume.array
-    if labels_file is not None:
-        labels = seeding.read_beside(labels_file, volume_file, volume, spacing)
-        mask = labels == _label(labels_file, labels, name, own if len(own) else start)
-    elif _is_labels(image) and (len(seeds) < 2 or (len(own) and image[tuple(own[0])])):
+    labels = None if labels_file is None else seeding.read_beside(labels_file, volume_file, stored)
+    if labels is None and _is_labels(image) and not _lumen_is_zero(image, name, seeds):
         click.echo(f"{volume_file.name} is taken as a label image")
-        mask, image = image == _label(volume_file, image, name, own if len(own) else start), None
+        labels, image = image, None
+
+    if labels is not None:
+        mask, own = _labelled(labels_file or volume_file, labels, name, seeds, start)
     elif sum(len(points) > 0 for points in seeds.values()) < 2:
         raise ValueError(
-            f"{volume_file} is no label image, so it needs --seeds for the object and for the "
-            "tissue around it, or --labels"
+            f"{volume_file} is no label image, so it needs --seeds for two objects or more: the "
+            "lumen, and the tissue around it. Or give --labels"
         )
     else:
-        began = time.perf_counter()
+        began, name = time.perf_counter(), object_name(name, seeds)
         result = segmentation.segment(image, seeds, volume.spacing, **settings)
-        name = object_name(name, seeds)
-        mask = result.labels == 1 + list(seeds).index(name)
+        mask, own = result.labels == 1 + list(seeds).index(name), seeds[name]
         click.echo(
             f"segmented in {time.perf_counter() - began:.2f} s; {options.printable(name)} is "
             f"{result.volumes()[name] / 1000:.5g} mL"
         )
-    tour.write(volume, mask, image, start, list(ends) or others)
+    first, others = stops(own)
+    tour.write(volume, mask, image, first if start is None else start, list(ends) or others)
 
 
 def object_name(name: str | None, seeds: dict[str, Indices]) -> str:
@@ -117,13 +115,40 @@ def object_name(name: str | None, seeds: dict[str, Indices]) -> str:
 
 
 def stops(seeds: Indices) -> tuple[Any, Any]:
-    """The start and the ends; None for what is to be found."""
-    if len(seeds) > _MOST_ENDS + 1:
-        click.echo(f"{len(seeds):,} seeds are too many to visit; taking the longest way instead")
-        return None, None
+    """The start and the ends; None for what is to be found. Seeds that touch count as one."""
+    from scipy import ndimage
+
     if not len(seeds):
         return None, None
-    return seeds[0], [point for point in seeds[1:] if (point != seeds[0]).any()] or None
+    places = tuple((seeds - seeds.min(axis=0)).T)
+    painted = np.zeros(np.ptp(seeds, axis=0) + 1, np.bool_)
+    painted[places] = True
+    pieces, count = ndimage.label(painted, np.ones((3, 3, 3)))
+    if count > _MOST_ENDS + 1:
+        click.echo(f"{count:,} seeds are too many to visit; taking the longest way instead")
+        return None, None
+    dabs = [seeds[pieces[places] == piece] for piece in dict.fromkeys(pieces[places].tolist())]
+    first, *others = (dab[np.linalg.norm(dab - dab.mean(axis=0), axis=1).argmin()] for dab in dabs)
+    return first, others or None
+
+
+def _lumen_is_zero(image: NDArray[Any], name: str | None, seeds: dict[str, Indices]) -> bool:
+    """As in a drawn picture of two greys, whose seeds then ask for a segmentation."""
+    if len(seeds) < 2 or (name is not None and name.isdecimal()):
+        return False
+    return not image[tuple(seeds[object_name(name, seeds)].T)].any()
+
+
+def _labelled(
+    file: Path, labels: NDArray[Any], name: str | None, seeds: dict[str, Indices], start: Any
+) -> tuple[NDArray[np.bool_], Indices]:
+    """The object and its seeds. A number is a label here, and takes the seeds that start in it."""
+    none = np.zeros((0, 3), np.int64)
+    if name is not None and name.isdecimal():
+        mask = labels == _label(file, labels, name, None)
+        return mask, next((own for own in seeds.values() if len(own) and mask[tuple(own[0])]), none)
+    own = seeds[object_name(name, seeds)] if seeds else none
+    return labels == _label(file, labels, None, own if len(own) else start), own
 
 
 def _is_labels(array: NDArray[Any]) -> bool:

@@ -12,7 +12,7 @@ from pyrecon.cli import emission, options
 from pyrecon.solvers.filters import WINDOWS
 
 _CT = ("filter", "cutoff", "truncated", "relaxation", "blocks", "nonnegative")
-_OWN = (*_CT, "iterations", "subsets", "strength", "fwhm", "support")
+_OWN = (*_CT, "iterations", "order", "subsets", "strength", "fwhm", "support")
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,9 @@ method_options = options.together(
     click.option("--relaxation", type=float, help="Between 0 and 2."),
     click.option("--blocks", type=int, help="The number of groups of views."),
     click.option("--nonnegative", is_flag=True, default=None, help="Allow no negative values."),
+    click.option(
+        "--order", metavar="NAME", help="Of views: spread or sequential. GEM: even-odd or raster."
+    ),
     click.option("--subsets", type=int, help="Of the views, for EM and NIBEM."),
     click.option("--strength", type=float, help="Of a penalty; by default a moderate one."),
     click.option(

@@ -62,6 +62,8 @@ def reconstruct(
     if method is not None:
         METHODS[method].arguments(method, flags)
         settings |= {"emission": True} if METHODS[method].counts else {}
+    modelled = any(flags[name] is not None for name in emission.MODEL)
+    settings |= {"emission": True} if modelled else {}
     kinds = ("lower", "upper") * (method == "nibem") + ("std",) * bool(flags["bootstrap"])
     extras = {kind: options.beside(output, f".{kind}{suffix_of(output)}") for kind in kinds}
     inputs = [scan_file, settings_file, *settings.values()]
@@ -71,7 +73,7 @@ def reconstruct(
     scan = io.read_scan(scan_file, **settings)
     for note in scan.notes:
         click.echo(note)
-    if method is None and scan.emission and scan.data.min() < 0:
+    if method is None and scan.emission and not modelled and scan.data.min() < 0:
         click.echo("the counts have been corrected, since some are negative; so the method is fbp")
         method = "fbp"
     method = method or ("mlem" if scan.emission else "fbp")
@@ -150,6 +152,7 @@ def _solve(
     if method.counts:
         A, model = emission.model_of(A, scan_file, scan, settings, flags)
         arguments |= model
+        data = data if model["mask"] is None else np.where(model["mask"], data, np.float32(0))
         if name == "gem":
             arguments["weights"] = emission.weights_of(scan, grid, flags)
         if arguments.get("fwhm", 0) is None:

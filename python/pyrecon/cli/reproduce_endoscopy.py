@@ -40,7 +40,7 @@ def reproduce_endoscopy(
     **flags: Any,
 ) -> None:
     """Carvalho's whole chain on a CT volume: helical scan, blobs, fcc segmentation, fly-through."""
-    volume = seeding.read_volume(volume_file, None)
+    volume = seeding.respaced(io.read_volume(volume_file), volume_file, None)
     if volume.array.ndim != 3 or not volume.array.min() < -500:
         raise ValueError(f"{volume_file} must be a 3D CT image in Hounsfield units, with air in it")
     seeds = seeding.read_seeds(seed_files, volume)

@@ -1,7 +1,9 @@
 """The volume, seeds and settings of a segmentation, for the commands that make one."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,10 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrecon import io
+from pyrecon import _checks, io
 from pyrecon._checks import Indices
 from pyrecon.cli import options
+from pyrecon.emission.placing import placed
 from pyrecon.geometry import Grid
 from pyrecon.geometry.grid import affine_of
 from pyrecon.geometry.lattice import KINDS
@@ -21,6 +24,7 @@ from pyrecon.plotting.picker import SeedPicker
 from pyrecon.segmentation.affinity import NAMES
 
 SETTINGS = ("affinity", "neighbours", "lattice")
+_MOST_COMPARED = 32
 
 
 def seeding_options(required: bool) -> Callable[[options.F], options.F]:
@@ -49,28 +53,29 @@ def settings_of(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: flags[name] for name in SETTINGS if flags[name] is not None}
 
 
-def read_volume(path: Path, spacing: Any) -> io.Volume:
-    volume = io.read_volume(path)
+def respaced(volume: io.Volume, path: Path, spacing: Any) -> io.Volume:
+    """With --spacing. Seeds and masks were placed on the volume as it is stored, not on this."""
     if spacing is not None:
         grid = Grid(volume.array.shape, spacing)
         if np.array_equal(volume.affine, affine_of(volume.grid)):
             return io.Volume(volume.array, affine_of(grid))
         scales = [*(1,) * (3 - grid.ndim), *np.divide(grid.spacing, volume.spacing), 1]
         return io.Volume(volume.array, volume.affine * scales)
-    if volume.spacing == (1,) * volume.array.ndim and ".nii" not in path.name.lower():
+    if volume.spacing == (1,) * volume.array.ndim and suffix_of(path) not in PLACED_SUFFIXES:
         click.echo(f"{path.name} states no spacing, so it is taken as 1 mm; --spacing sets it")
     return volume
 
 
-def read_beside(path: Path, volume_file: Path, volume: io.Volume, spacing: Any) -> NDArray[Any]:
-    """An image that must lie on the volume's voxels."""
+def read_beside(path: Path, volume_file: Path, volume: io.Volume) -> NDArray[Any]:
+    """A mask or labels on the volume's voxels; from another grid, through the world."""
     other = io.read_volume(path)
-    placed = spacing is None and all(suffix_of(f) in PLACED_SUFFIXES for f in (path, volume_file))
-    if other.array.shape != volume.array.shape or (
-        placed and not np.allclose(other.affine, volume.affine, atol=1e-3)
-    ):
-        raise ValueError(f"{path} does not lie on the voxels of {volume_file}: {other}, {volume}")
-    return other.array
+    alike = other.array.shape == volume.array.shape
+    if not all(suffix_of(file) in PLACED_SUFFIXES for file in (path, volume_file)):
+        return _checks.shaped(str(path), other.array, volume.array.shape, "image")
+    if alike and np.allclose(other.affine, volume.affine, atol=1e-3):
+        return other.array
+    click.echo(f"{path.name} is on another grid, and is matched through its world coordinates")
+    return np.asarray(np.nan_to_num(placed(path.name, other, volume, labels=True)))
 
 
 def upright_spacing(volume: io.Volume) -> list[float]:
@@ -85,6 +90,15 @@ def read_seeds(files: Sequence[Path], volume: io.Volume) -> dict[str, Indices]:
     for file in files:
         for name, points in io.read_seeds(file, volume).items():
             seeds[name] = np.concatenate([seeds.get(name, points[:0]), points])
+    for (one, first), (other, second) in combinations(seeds.items(), 2):
+        names = f"{one!r} and {other!r}"
+        if one.casefold() == other.casefold():
+            warnings.warn(f"{names} are taken as two objects", stacklevel=2)
+        spels = (np.ravel_multi_index(tuple(own.T), volume.array.shape) for own in (first, second))
+        if len(seeds) <= _MOST_COMPARED and np.intersect1d(*spels).size:
+            warnings.warn(
+                f"{names} share a seed; where they tie, {one!r} gets the label", stacklevel=2
+            )
     return seeds
 
 

@@ -46,13 +46,14 @@ def segment(
     options.refuse_overwriting(
         [output, strengths, picture, table], [volume_file, mask_file, *seed_files]
     )
-    volume = seeding.read_volume(volume_file, flags["spacing"])
+    stored = io.read_volume(volume_file)
+    volume = seeding.respaced(stored, volume_file, flags["spacing"])
     if pick:
         seeding.pick_seeds(seed_files, volume)
-    seeds = seeding.read_seeds(seed_files, volume)
+    seeds = seeding.read_seeds(seed_files, stored)
     mask = None
     if mask_file is not None:
-        mask = seeding.read_beside(mask_file, volume_file, volume, flags["spacing"]) != 0
+        mask = seeding.read_beside(mask_file, volume_file, stored) != 0
     if sum(len(points) > 0 for points in seeds.values()) == 1:
         click.echo("only one object has seeds, so it takes everything; seed what is around it too")
 

@@ -76,7 +76,7 @@ def plan_path(
 
     Args:
         mask: True in the lumen. Voxels that touch, if only at a corner, are joined.
-        start: An index (z, y, x); by default the wider end of the lumen.
+        start: An index (z, y, x); by default the farthest from the end, or the lumen's wider end.
         end: An index, or a list of them for a tree of branches; by default the farthest place.
         spacing: The voxels' size in mm.
         method: "centred" keeps to the middle, and never leaves the lumen. "paper" is Carvalho's
@@ -89,11 +89,12 @@ def plan_path(
     )
     _checks.count("key_spacing", key_spacing)
     lumen = Lumen(mask, spacing)
-    source = (
-        _widest_end(lumen)
-        if start is None
-        else _voxel(lumen, "the start", _points("start", start)[0])
-    )
+    if start is not None:
+        source = _voxel(lumen, "the start", _points("start", start)[0])
+    elif end is not None and np.size(end):
+        source = centred.far_end(lumen, _voxel(lumen, "the end point", _points("end", end)[0]))
+    else:
+        source = _widest_end(lumen)
     routes = centred.central_routes(lumen, source)
     ends = _ends(lumen, routes, source, end)
     chains = [routes.chain(voxel) for voxel in ends]

@@ -27,7 +27,7 @@ def _scanner(size: int, width: float) -> Projector:
 def run(quick: bool, say: Say) -> Report:
     """Kucharczak's Table 1, the radius against the bootstrap, and coverage against counts.
 
-    In full it takes several minutes, nearly all for the bootstrap.
+    In full it takes some 10 minutes on 2 cores, nearly all for the bootstrap.
     """
     report = Report()
     _coverage(report, quick, say)

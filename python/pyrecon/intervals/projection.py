@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core
-from pyrecon._checks import Floats
+from pyrecon._checks import Bools, Floats
+from pyrecon.geometry import ParallelBeam, PetRing
 from pyrecon.intervals.directed import Interval
 from pyrecon.operators.base import Operator, checked_operator
 
@@ -17,33 +18,55 @@ from pyrecon.operators.base import Operator, checked_operator
 class Extremes:
     """Takes packed images of ``A`` to packed ones of ``operator``, whose projections are bounds."""
 
-    def __init__(self, A: Operator, support: int) -> None:
+    def __init__(self, A: Operator, support: int, across_slices: bool | None) -> None:
         if _checks.count("support", support) not in (2, 3):
             raise ValueError(f"support is the width of a cell in pixels, 2 or 3; got {support}")
         ndim = len(A._voxel_sizes("an interval projection"))
         self._A, self._support, self.operator = A, support, A
-        self._along = [axis >= 3 - ndim for axis in range(3)]
+        if across_slices is None:
+            scanner = getattr(A._base, "geometry", None)
+            across_slices = not isinstance(scanner, ParallelBeam | PetRing) or bool(
+                scanner.detector_tilt
+            )
+        self._along = [ndim == 3 and _checks.flag("across_slices", across_slices), ndim > 1, True]
         if support == 2:  # the cells' borders pass through the pixels' centres
             grid = getattr(getattr(A._base, "basis", None), "grid", None)
             if grid is None:
                 raise ValueError("support=2 needs a Projector, since it shifts the grid")
-            self.operator = A._on(grid.replace(shape=[length + 1 for length in grid.shape]))
+            self.operator = A._on(grid.replace(shape=np.add(grid.shape, self._along[-ndim:])))
 
-    def __call__(self, x: Floats, largest: bool) -> Floats:
+    def __call__(self, x: Floats, largest: bool, free: Bools | None = None) -> Floats:
+        """Only ``free`` voxels, which are packed too, have wide cells. The others are known."""
+        if free is None:
+            return self.operator._from_images(self._filtered(x, largest))
+        found = self._filtered(
+            np.where(free, x, np.float32(-np.inf if largest else np.inf)), largest
+        )
+        if self._support == 3:
+            return np.where(free, self._A._from_images(found), x)
+        return self.operator._from_images(
+            np.where(np.isinf(found), self._filtered(x, largest), found)
+        )
+
+    def _filtered(self, x: Floats, largest: bool) -> Floats:
         images = self._A._images(x)
         growth = (0, *(along and self._support == 2 for along in self._along), 0)
         result = np.empty(np.add(images.shape, growth), np.float32)
         _core.extremes(images, self._along, self._support, largest, result)
-        return self.operator._from_images(result)
+        return result
 
 
-def project(A: Operator, image: Interval | ArrayLike, support: int = 3) -> Interval:
+def project(
+    A: Operator, image: Interval | ArrayLike, support: int = 3, *, across_slices: bool | None = None
+) -> Interval:
     """The least and largest projections of ``image`` under any interpolation between its pixels.
 
     ``support`` is the width in pixels of the interpolation kernels, 2 or 3. With
-    ``Voxels(grid, "strip")`` this is exactly the paper's Choquet integral.
+    ``Voxels(grid, "strip")`` this is exactly the paper's Choquet integral. Cells of 2 reach
+    half a pixel beyond the grid, and those of 3 are cut off at it. In 3D they reach
+    ``across_slices`` too, except by default in a stack of parallel planes, where no ray does.
     """
-    extremes = Extremes(checked_operator(A), support)
+    extremes = Extremes(checked_operator(A), support, across_slices)
     given = (image.lower, image.upper) if isinstance(image, Interval) else (image, image)
     lower, upper = (
         extremes.operator._project(

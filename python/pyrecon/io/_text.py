@@ -5,7 +5,18 @@ import re
 import unicodedata
 from pathlib import Path
 
+import numpy as np
+
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_MISSING = re.compile(r"(?im)^[ \t\"]*(nan|n/?a|null|none|#N/A|#[A-Z/0]+[!?])[ \t\",;]*$")
+
+
+def _numbered_rows(lines: list[str]) -> bool:
+    """As in 0,0 / 1,30 / 2,60: a count beside rising or falling whole numbers."""
+    if len(lines) < 3 or not all(re.fullmatch(r"\d+,\d+", line) for line in lines):
+        return False
+    steps = np.diff([[float(cell) for cell in line.split(",")] for line in lines], axis=0)
+    return bool((steps[:, 0] == 1).all() and abs(np.sign(steps[:, 1]).sum()) == len(steps))
 
 
 def read_text(path: Path) -> str:
@@ -35,7 +46,11 @@ def read_numbers(path: Path) -> tuple[list[float], str]:
     """A list of numbers, one on each line or all on one, and the title lines above them."""
     rows: list[tuple[int, list[str]]] = []
     title: list[str] = []
-    lines = [line.split("#")[0].strip(" \t,;") for line in read_text(path).splitlines()]
+    text = read_text(path)
+    if missing := _MISSING.search(text):
+        number = text.count("\n", 0, missing.start()) + 1
+        raise ValueError(f"{path}, line {number}: {missing[1]!r} is not a number")
+    lines = [line.split("#")[0].strip(" \t,;") for line in text.splitlines()]
     filled = [line for line in lines if re.match(r"[\"'\s]*[+-]?[.,]?\d", line)]
     # Commas part the numbers only where they cannot be decimal commas.
     decimal = not any("." in line or ", " in line for line in filled) and (
@@ -52,15 +67,16 @@ def read_numbers(path: Path) -> tuple[list[float], str]:
         else:
             title.append(line)
     if not rows:
-        raise ValueError(f"{path} holds no numbers")
+        raise ValueError(f"{path} holds no list of numbers; write one number on each line")
     for number, cells in rows:
         if len(cells) > 1 and len(rows) > 1:
             raise ValueError(
                 f"{path}, line {number} holds {len(cells)} values; write one number on each line"
             )
-    if decimal and re.search(r"\w[,;\t] ?\w", title[-1] if title else "") and "," in filled[0]:
+    headed = re.search(r"\w[,;\t] ?\w", title[-1] if title else "")
+    if decimal and (headed or _numbered_rows(filled)) and "," in filled[0]:
         raise ValueError(
             f"{path}: {filled[0]!r} may be two columns or one number with a decimal comma; "
-            "write one number on each line, under a single heading"
+            "write one number on each line, with a decimal point"
         )
     return [float(cell) for _, cells in rows for cell in cells], " ".join(title)

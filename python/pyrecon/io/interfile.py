@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -138,7 +139,7 @@ class Header:
             self.number("data offset in bytes", "data offset in bytes [1]", default=blocks)
         )
         file, needed = self.data_file, offset + size * (total or math.prod(shape))
-        if offset < 0 or not needed <= file.stat().st_size < needed + max(2048, needed // 4):
+        if offset < 0 or not needed <= file.stat().st_size < needed + 2048:
             raise self.error(
                 f"it describes {needed:,} bytes, but {file.name} has {file.stat().st_size:,}"
             )
@@ -163,6 +164,12 @@ class Header:
                 raise self.error(f"{OWN_FRAME!r} must be 12 numbers")
             return np.vstack([np.reshape(self.numbers(OWN_FRAME), (3, 4)), [0, 0, 0, 1]])
         stated = (self.word("patient orientation"), self.word("patient rotation"))
+        if stated[0] not in ("", "headin", "feetin") or stated[1] not in ("", "supine", "prone"):
+            warnings.warn(
+                f"{self.path.name}: how the patient lay is not known from "
+                f"{' and '.join(stated)!r}, so the image may be turned in the world",
+                stacklevel=2,
+            )
         lying = (
             "feet_in" if stated[0] == "feetin" else "head_in",
             "prone" if stated[1] == "prone" else "supine",
@@ -190,7 +197,8 @@ def read_image(path: Path) -> tuple[NDArray[Any], Doubles]:
     dz = header.length("scaling factor (mm/pixel) [3]", default=apart * dx)
     array, affine = header.values(shape), affine_of(Grid(shape, (dz, dy, dx)))
     if header.word("type of data") == "pet":  # STIR has a voxel's centre on the axis
-        affine[:3, 3] = (0, -(shape[1] // 2) * dy, -(shape[2] // 2) * dx)
+        affine[1:3, 3] = (-(shape[1] // 2) * dy, -(shape[2] // 2) * dx)
+    affine[0, 3] = 0
     for axis in range(3):
         affine[axis, 3] = header.number(
             f"first pixel offset (mm) [{3 - axis}]", default=affine[axis, 3]

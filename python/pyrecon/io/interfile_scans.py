@@ -16,6 +16,13 @@ _OWN_AXIS = "pyrecon axis column version 1"
 _LABELS = ("tangentialcoordinate", "axialcoordinate", "view", "segment")
 
 
+def _from_middle(rows: int, height: float) -> Doubles:
+    """A scanner has z = 0 at its middle row, and Interfile at the first, like its images."""
+    shift = np.eye(4)
+    shift[0, 3] = (rows - 1) / 2 * height
+    return shift
+
+
 def read_projections(path: Path) -> Recording:
     header = Header(path)
     if not header.holds_projections:
@@ -25,8 +32,16 @@ def read_projections(path: Path) -> Recording:
         if header.has("matrix size [3]") and not header.has("number of projections")
         else _spect(header)
     )
-    recording.to_world = header.to_world()
     settings = recording.settings
+    recording.to_world = header.to_world() @ _from_middle(
+        recording.data.shape[1], settings["pixel_size"][0]
+    )
+    if header.word("centre of rotation", "corrected") != "corrected":
+        warnings.warn(
+            f"{path.name} is not corrected for its centre of rotation; "
+            "set axis_column (--axis-column)",
+            stacklevel=2,
+        )
     settings["emission"] = header.word("PET data type", "emission") == "emission"
     settings["axis_column"] = header.number(_OWN_AXIS, default=settings["axis_column"])
     if recording.data.shape[1] == 1:
@@ -86,7 +101,7 @@ def _pet(header: Header) -> Recording:
     radius = 5 * header.length("inner ring diameter (cm)") + 10 * header.number(
         "average depth of interaction (cm)", default=0
     )
-    corrected = "arccorrection" in header.word("applied corrections")
+    corrected = "arccorrect" in header.word("applied corrections", "arc correction")  # as STIR does
     if corrected:
         width = 10 * header.length("effective central bin size (cm)", "default bin size (cm)")
     else:
@@ -118,10 +133,10 @@ def write_projections(path: Path, geometry: Geometry, data: Floats, to_world: Do
             f"Interfile needs evenly spaced views{', rising over 180°' * ring}; use .h5"
         )
     if (geometry.center_row or 0) != (rows - 1) / 2:
-        raise ValueError("Interfile has z = 0 at the middle row; use .h5")
+        raise ValueError("Interfile has no place for a center_row; use .h5")
 
     keys: dict[str, Any] = {"!type of data": "PET" if ring else "Tomographic"}
-    keys |= interfile.frame_keys(to_world)
+    keys |= interfile.frame_keys(to_world @ np.linalg.inv(_from_middle(rows, height)))
     if geometry.axis_column != (columns // 2 if ring else (columns - 1) / 2):
         keys[_OWN_AXIS] = geometry.axis_column
     if isinstance(geometry, PetRing):

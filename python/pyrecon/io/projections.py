@@ -64,7 +64,7 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
             raise ValueError(
                 f"an emission scan holds its counts as they are, and takes no {min(wrong)}"
             )
-        data = _checks.floats(f"the scan in {file}", recording.data)
+        data = _checks.as_floats(recording.data)  # solvers check them, where they are not masked
     elif "blank" in stated:
         blank = read_companion("blank", stated["blank"], file, stated, recording.data.shape)
         data = -np.log(survival_from_scans(blank, recording.data))
@@ -195,6 +195,12 @@ def _line_integrals(path: Path, recording: Recording, stated: Settings) -> Float
         )
     data, clipped = preprocessing.line_integrals(values, flats, darks, open_beam=open_beam)
     recording.notes.append(f"took the logarithm; {clipped:,} of {data.size:,} values were clipped")
+    if (middle := float(np.median(data[:: 1 + len(data) // 8]))) < -0.7:
+        warnings.warn(
+            f"the scan is some {np.exp(-middle):.3g} times as bright as its open beam; are the "
+            "flats darks, or of another exposure?",
+            stacklevel=3,
+        )
     if clipped >= len(data):
         # Pixels that measured nothing: blind in the flats, or dark in every view.
         dark = averaged("darks", 0 if darks is None else darks, data.shape[1:])

@@ -61,9 +61,12 @@ def table_points(text: str, ndim: int) -> Iterator[tuple[str, Doubles, bool]]:
         if heading := _heading(cells, ndim, fcsv):
             layout = heading
             continue
-        if not any(cells) or line.lstrip().startswith("#"):
+        if not any(cells) or re.match(r"\s*#(?!\d)", line):
             continue
-        if not started and sum(_number(cell) is not None for cell in cells) < 2:
+        if line.count('"') % 2:
+            raise ValueError(f"line {number}, {line.strip()!r}, has a quote that is not closed")
+        like_a_seed = re.search(rf"([,;|\s\[(]+-?[\d.]+){{{ndim}}}[\])\"\s]*$", line)
+        if not (started or like_a_seed) and sum(_number(cell) is not None for cell in cells) < 2:
             unknown = line if sum(map(bool, cells)) > ndim else ""  # a title, or a heading
             continue
         started = True
@@ -72,8 +75,9 @@ def table_points(text: str, ndim: int) -> Iterator[tuple[str, Doubles, bool]]:
         name, columns, system = layout or (0, list(range(1, ndim + 1)), "")
         values = [_number(cells[c]) if c < len(cells) else None for c in columns]
         spare = layout is None and any(cells[ndim + 1 :])
+        wanted = "a name with its coordinates, as in the heading" if layout else _usual(ndim)
         if None in values or name >= len(cells) or not cells[name] or spare:
-            raise ValueError(f"line {number}, {line.strip()!r}, is not {_usual(ndim)}")
+            raise ValueError(f"line {number}, {line.strip()!r}, is not {wanted}")
         if system:
             yield object_of(cells[name]), world_point(values, system), True
         else:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,7 @@ def read_seeds(path: PathLike, volume: Volume, *, required: bool = True) -> dict
         return _from_image(file, volume)
     if suffix not in (".json", *_TABLES):
         raise ValueError(f"{file} is no file of seeds: those are .json, .csv, .fcsv, or an image")
-    text = read_text(file)
+    text = unicodedata.normalize("NFC", read_text(file))
     found: dict[str, list[Doubles]] = {}
     try:
         points = _json_points(text, found) if suffix == ".json" else table_points(text, len(shape))
@@ -123,6 +124,8 @@ def _from_image(file: Path, volume: Volume) -> dict[str, Indices]:
 
 def write_seeds(path: PathLike, seeds: Mapping[str, ArrayLike]) -> None:
     """Writes {name: [index, ...]} as JSON."""
+    if Path(path).name.lower().endswith(".mrk.json"):
+        raise ValueError(f"{path} would pass for 3D Slicer's markups; name it NAME.json")
     lines = [] if "version" in seeds else [f'"version": {VERSION}']
     for name, points in seeds.items():
         indices = np.asarray(points)

@@ -66,6 +66,10 @@ class Projector(CompiledOperator):
     def _start(self, start: ArrayLike) -> Floats:
         if isinstance(self.basis, Blobs) and np.ndim(start) == 0:
             start = _checks.number("start", start) / self.basis._overlap
+        elif np.shape(start) == self.basis.grid.shape != self.domain_shape:
+            raise ValueError(
+                "start is an image, but blobs need coefficients: see pyrecon.fit_blobs"
+            )
         return super()._start(start)
 
     def _region(self, region: ArrayLike) -> Bools:

@@ -1,6 +1,7 @@
 """Noise for simulated CT scans."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,6 +51,12 @@ def add_photon_noise(
         raise ValueError(f"scatter is a part of the photons, from 0 to under 1; got {scatter}")
     poisson = _checks.choice("statistics", statistics, ("detected", "emitted")) == "detected"
 
+    if (dark := np.mean(integrals > math.log(10 * photons))) > 0.01:
+        warnings.warn(
+            f"{dark:.0%} of the bins expect under 0.1 photons, and will read too low; are the line "
+            f"integrals, up to {integrals.max():.3g}, those of an attenuation per unit length?",
+            stacklevel=2,
+        )
     generator = np.random.default_rng(seed)
     noisy = np.empty_like(integrals)
     for clean, out in zip(np.atleast_2d(integrals), np.atleast_2d(noisy), strict=True):

@@ -33,6 +33,8 @@ def _spels(name: Hashable, points: Any, shape: Shape) -> Indices:
         array = np.asarray(sorted(points) if isinstance(points, set | frozenset) else points)
     except ValueError:
         raise ValueError(wanted) from None
+    if array.dtype.kind in "USO":
+        raise ValueError(f"{wanted}, not text")
     if array.size == 0:
         return np.zeros(0, np.int64)
     if array.dtype == np.bool_:

@@ -1,6 +1,5 @@
 """The Poisson model that emission solvers share: counts ~ attenuation · A x + background."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -85,8 +84,7 @@ class EmissionRun(Run):
                 f"subsets must be at most the number of views, {shape[0]}; got {subsets}"
             )
 
-        self.single = operator
-        self._totals = data.reshape(len(data) if batched else 1, -1).sum(axis=1, dtype=np.float64)
+        self.totals = data.reshape(len(data) if batched else 1, -1).sum(axis=1, dtype=np.float64)
         batch = Batch(operator, len(data)) if batched else None
 
         def laid_out(values: Floats) -> Floats:
@@ -129,12 +127,12 @@ class EmissionRun(Run):
                 "positive value, since a voxel at 0 stays at 0"
             )
         if uniform:  # as bright as the counts say, so that scaling them scales every iterate
-            seen = A._unpack(self.sensitivity).reshape(len(self._totals), -1)
-            levels = self._totals / np.maximum(seen.sum(axis=1, dtype=np.float64), 1e-300)
+            seen = A._unpack(self.sensitivity).reshape(len(self.totals), -1)
+            levels = self.totals / np.maximum(seen.sum(axis=1, dtype=np.float64), 1e-300)
             self.x = A._pack(
                 ((seen > 0) * levels.astype(np.float32)[:, None]).reshape(A.domain_shape)
             )
-        elif not self.x.any() and self._totals.any():
+        elif not self.x.any() and self.totals.any():
             raise ValueError("start is 0 everywhere, and would stay so; leave it out")
 
     def _sensitivity(self, views: Indices) -> Floats:
@@ -163,10 +161,6 @@ class EmissionRun(Run):
         return values, _core.poisson_ratios(
             take_views(self.data, views), survival, background, fit, values
         )
-
-    @property
-    def total(self) -> float:
-        return math.fsum(self._totals)
 
     def solve(self, title: str, update: Any) -> Result:
         """For methods on all views at once: update(iteration, Aᵀ ratios) returns the penalty."""

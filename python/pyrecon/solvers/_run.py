@@ -10,6 +10,7 @@ from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Floats
 from pyrecon._runtime import progress_bar
 from pyrecon.operators.base import Operator, checked_operator
+from pyrecon.operators.blobs import Blobs
 from pyrecon.solvers.result import History, Result
 
 Callback = Callable[[Result], object]
@@ -52,6 +53,11 @@ class Run:
             self.region = operator._pack(operator._region(region).astype(np.float32))
         operator._warn_if_incomplete()
         if isinstance(start, Result):
+            blobs = getattr(operator._base, "basis", None)
+            if isinstance(blobs, Blobs) and start.image is start.coefficients:  # it is of voxels
+                from pyrecon.solvers.fitting import fit_blobs
+
+                start = fit_blobs(blobs, start.image, iterations=3)
             start = start.coefficients
         self.x = operator._zeros() if start is None else operator._pack(operator._start(start))
         if self.nonnegative:

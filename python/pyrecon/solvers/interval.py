@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +49,7 @@ def nibem(
     *,
     iterations: int,
     support: int = 3,
+    across_slices: bool | None = None,
     subsets: int = 1,
     attenuation: ArrayLike | None = None,
     background: ArrayLike | None = None,
@@ -67,13 +69,17 @@ def nibem(
     radius passes 5 times the mean activity, it warns and returns the iteration before.
 
     ``support`` is the width of a pixel's cell: 3 gives the paper's figures, and 2 is what its text
-    describes. The other arguments are as for `mlem`; ``start`` may be an earlier result.
+    describes. For ``across_slices`` see `pyrecon.intervals.project`. The other arguments are as for
+    `mlem`; ``start`` may be an earlier result. A batch stops when any of its realizations must.
     """
     told: Callback | None = callback  # type: ignore[assignment]
     model = (attenuation, background, start, mask, region, told, progress)
     run = EmissionRun(A, counts, iterations, subsets, *model)
     B = run.operator
-    extremes = Extremes(B, support)
+    extremes = Extremes(B, support, across_slices)
+    # A voxel that is held at 0 would drag its neighbours' lower bounds down with it.
+    seen = B._unpack(run.sensitivity) > 0
+    free = None if seen.all() else run.sensitivity > 0
     lower, upper = run.x, run.x.copy()
     if isinstance(start, IntervalResult):
         lower, upper = (B._pack(B._start(bound)) for bound in start._bounds)
@@ -83,16 +89,19 @@ def nibem(
         nonlocal lower, upper, runaway
         before, squares, width = (lower.copy(), upper.copy()), 0.0, 0.0
         for block, views in enumerate(run.blocks):
-            backs = []
-            for bound, largest in ((upper, True), (lower, False)):
-                ratios, fit = run.ratios(
-                    extremes(bound, largest), views, largest, extremes.operator
-                )
-                backs.append(B._back(ratios, views))
-                squares += fit[1]
-            width += _core.multiply_intervals(run.gain(block), backs[0], backs[1], lower, upper)
+            low, fit = run.ratios(extremes(upper, True, free), views, True, extremes.operator)
+            high, _ = run.ratios(extremes(lower, False, free), views, False, extremes.operator)
+            # Counts over a lower projection of 0 are no 0 / 0: that would erase the upper bounds.
+            np.copyto(high, low, where=high == 0)
+            backs = B._back(low, views), B._back(high, views)
+            width += _core.multiply_intervals(run.gain(block), *backs, lower, upper)
+            squares += fit[1]
             advance(len(views))
-        if width / 2 <= _RUNAWAY * run.total and math.isfinite(squares):
+        widths: Any = width
+        if len(run.totals) > 1 and math.isfinite(width):
+            parts = B._images(np.abs(upper - lower) * run.sensitivity)
+            widths = parts.sum(axis=(1, 2, 3)).ravel()[: len(run.totals)]
+        if np.all(widths / 2 <= _RUNAWAY * run.totals) and math.isfinite(squares):
             return squares
         (lower, upper), runaway = before, True
         warnings.warn(

@@ -87,6 +87,11 @@ def gem(
         # A batch's spare lanes follow the first.
         sensitivity = np.where(B._images(run.region)[..., :1] > 0, sensitivity, np.float32(-1))
 
+    if alpha == 0:  # then nothing speaks for or against an unseen voxel's value
+        sensitivity = np.where(
+            sensitivity.max(axis=-1, keepdims=True) > 0, sensitivity, np.float32(-1)
+        )
+
     def update(iteration: int, back: Floats) -> float:
         sweep = 0 if raster else 1 + iteration % 2
         penalty = _core.gem_sweep(links, alpha, sweep, sensitivity, B._images(back), images)
@@ -113,17 +118,23 @@ def smoothing_em(
     """The EM of Carvalho's eqs. 2.10 to 2.15, which updates all voxels at once.
 
     It raises log-likelihood − strength · ½ Σ (x − the mean of its neighbours)², over the voxels off
-    the border, with 8 neighbours in 2D and 26 in 3D. The other arguments are as for `mlem`.
+    the border, with 8 neighbours in 2D and 26 in 3D; one or two slices count as 2D. The other
+    arguments are as for `mlem`.
     """
     from scipy.ndimage import correlate
 
     model = (attenuation, background, start, mask, region, callback, progress)
     run = EmissionRun(A, counts, iterations, 1, *model)
     ndim, gamma, B = len(A._voxel_sizes("smoothing_em")), _strength(strength), run.operator
-    kernel = np.full((3,) * ndim, -1 / (3**ndim - 1))
-    kernel[(1,) * ndim] = 1
+    widths = [3 if length > 2 else 1 for length in A.domain_shape]
+    if gamma and max(widths) == 1:
+        raise ValueError(
+            f"an image of shape {A.domain_shape} has no voxel off its border to smooth"
+        )
+    kernel = np.full(widths, -1 / max(int(np.prod(widths)) - 1, 1))
+    kernel.flat[kernel.size // 2] = 1
     inner = np.zeros(A.domain_shape)
-    inner[(slice(1, -1),) * ndim] = 1
+    inner[tuple(slice(1, -1) if width == 3 else slice(None) for width in widths)] = 1
     curvature = kernel.size * gamma * correlate(inner, kernel**2, mode="constant")  # 9 γ sⱼⱼ
     kernel = kernel.reshape((1,) * (len(B.domain_shape) - ndim) + kernel.shape)
     sensitivity = B._unpack(run.sensitivity)
@@ -138,7 +149,7 @@ def smoothing_em(
         q = x * B._unpack(back)
         total = np.abs(p) + np.sqrt(p**2 + 4 * curvature * q)
         above, below = np.where(p > 0, 2 * q, total), np.where(p > 0, total, 2 * curvature)
-        x = np.where(free, np.divide(above, below, np.zeros_like(x), where=below > 0), x)
+        x = np.where(free, np.divide(above, below, x.copy(), where=below > 0), x)
         run.x, bumps = B._pack(x.astype(np.float32)), inner * correlate(x, kernel)
         return gamma * float(np.sum(bumps**2)) / 2
 
