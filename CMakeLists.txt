@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(pyrecon LANGUAGES CXX)
 
 option(PYRECON_WERROR "Treat compiler warnings as errors" OFF)
+option(PYRECON_SANITIZE "Only this processor's kernels, with address and undefined-behaviour checks" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -29,20 +30,30 @@ set(kernel_sources
     cpp/intervals/extremes.cpp
     cpp/projection/blob_engine.cpp
     cpp/projection/blob_sampling.cpp
+    cpp/projection/mirror_engine.cpp
     cpp/projection/packing.cpp
+    cpp/projection/panel_scan.cpp
     cpp/projection/planar_engine.cpp
     cpp/projection/ray_engine.cpp
+    cpp/projection/scattered.cpp
     cpp/projection/sheet_engine.cpp
     cpp/projection/tiles.cpp
     cpp/segmentation/lattice.cpp
     cpp/solvers/batch.cpp
     cpp/solvers/emission.cpp
+    cpp/solvers/extreme_values.cpp
     cpp/solvers/filtered_back.cpp
     cpp/solvers/gem.cpp
     cpp/solvers/helical_back.cpp)
 
 set(levels baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+if(PYRECON_SANITIZE)
+  set(flags_baseline -march=native)
+  set(checks -fsanitize=address,undefined,float-cast-overflow -fno-sanitize=vptr -fno-sanitize-recover=all)
+  target_compile_options(settings INTERFACE ${checks} -O1 -g1)
+  target_compile_definitions(settings INTERFACE _GLIBCXX_ASSERTIONS)
+  target_link_options(settings INTERFACE ${checks})
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   list(APPEND levels avx2 avx512)
   target_compile_definitions(settings INTERFACE PYRECON_X86_LEVELS)
 endif()
@@ -69,7 +80,8 @@ set(binding_sources
     cpp/bindings/intervals.cpp
     cpp/bindings/projection.cpp
     cpp/bindings/segmentation.cpp
-    cpp/bindings/solvers.cpp)
+    cpp/bindings/solvers.cpp
+    cpp/bindings/vessels.cpp)
 pybind11_add_module(_core NO_EXTRAS
     ${binding_sources}
     cpp/core/dispatch.cpp
@@ -77,6 +89,7 @@ pybind11_add_module(_core NO_EXTRAS
     cpp/endoscopy/distance.cpp
     cpp/projection/beam.cpp
     cpp/projection/ellipsoids.cpp
+    cpp/projection/mirrors.cpp
     cpp/segmentation/graph.cpp
     cpp/solvers/rectify.cpp)
 # The bindings are compiled as one, since pybind11's headers take most of each file's time.

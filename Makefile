@@ -13,14 +13,21 @@ BUILD_FLAGS := --quiet --no-build-isolation --config-settings build-dir=build \
   --config-settings cmake.define.PYRECON_WERROR=$(if $(CI),ON,OFF)
 INSTALL := $(BIN)/pip install $(BUILD_FLAGS)
 
-.PHONY: demo test lint format bench wheel-check install clean
+.PHONY: demo test test-huge sanitize lint format bench wheel-check release-check install clean
 
 demo: $(VENV)/.has-endoscopy install
 	$(BIN)/pyrecon demo -o demo
 
 # Threads that spin while they wait would take the cores from the other test processes.
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 test: $(VENV)/.has-test install
-	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) --numprocesses auto --maxprocesses 4
+
+test-huge: $(VENV)/.has-test install
+	$(BIN)/python -m pytest -m huge
+
+sanitize: $(VENV)/.has-test install
+	.ci/sanitize $(BIN)
 
 lint: $(VENV)/.has-lint install
 	$(BIN)/ruff check .
@@ -45,6 +52,10 @@ wheel-check: install
 	libraries=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))') && \
 	cd "$$scratch" && test -f site/pyrecon/py.typed -a -f site/pyrecon/_core.pyi && \
 	PYTHONPATH="site:$$libraries" $(BIN)/python -S -m pyrecon demo --quick
+
+# Each builds everything afresh, in a clean environment, from what is committed.
+release-check:
+	.ci/check_release $(PYTHON)
 
 install: $(VENV)/.installed
 

@@ -5,7 +5,19 @@ import sys
 
 import pyrecon as pr
 
-WORKLOADS = ("cone", "slice", "helix", "segment", "endoscopy", "emission", "memory")
+WORKLOADS = (
+    "cone",
+    "slice",
+    "helix",
+    "segment",
+    "endoscopy",
+    "emission",
+    "pet",
+    "vessels",
+    "memory",
+    "scaling",
+    "peers_agree",
+)
 
 if __name__ == "__main__":
     names = sys.argv[1:] or WORKLOADS

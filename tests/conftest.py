@@ -10,8 +10,15 @@ from pyrecon import _core
 # HYPOTHESIS_PROFILE=deep searches much longer, with fresh seeds.
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", derandomize=True, max_examples=30, **common)
+settings.register_profile("brief", derandomize=True, max_examples=10, **common)
 settings.register_profile("deep", max_examples=2000, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_modifyitems(items):
+    """PYRECON_TEST_HALF=0 or 1 keeps every other test."""
+    if half := os.environ.get("PYRECON_TEST_HALF"):
+        items[:] = items[int(half) :: 2]
 
 
 @pytest.fixture(params=_core.levels())
@@ -37,3 +44,16 @@ def public_data():
             pytest.fail("PYRECON_DATA must be set")
         pytest.skip("PYRECON_DATA does not name the folder of public scans")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def cluster():
+    """Two worker processes on the loopback interface."""
+    from distributed import Client, LocalCluster
+
+    where = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **where) as workers,
+        Client(workers, set_as_default=False) as client,
+    ):
+        yield client

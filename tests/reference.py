@@ -25,7 +25,7 @@ def flat_rays(geometry):
     """Points, directions, and the least and greatest distance along each ray."""
     points, directions = (v.reshape(-1, geometry.ndim) for v in geometry.rays())
     parallel = (
-        isinstance(geometry, pr.ParallelBeam | pr.PetRing)
+        isinstance(geometry, pr.ParallelBeam | pr.PetRing | pr.PetPanels)
         or getattr(geometry, "sources", 0) is None
     )
     near = np.full(len(points), -np.inf if parallel else 0.0)

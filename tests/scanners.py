@@ -21,7 +21,7 @@ shifts = awkward(-2.0, 2.1, 0.0, 0.5, -1.0)
 tilts = st.sampled_from([0.0, 0.0, 0.0, 0.13])
 
 KINDS_2D = ["parallel", "ring", "fan", "vectors2d", "lines2d"]
-KINDS_3D = ["stack", "rings", "cone", "helix", "pi", "panels", "vectors3d", "lines3d"]
+KINDS_3D = ["stack", "rings", "cone", "helix", "pi", "panels", "pet", "vectors3d", "lines3d"]
 
 
 @st.composite
@@ -51,6 +51,14 @@ def geometries(draw, kind, largest, nearest_source=1.5):
         edges = np.stack([ray / np.linalg.norm(ray, axis=1)[:, None], across, up][:ndim], 1)
         assume(np.abs(np.linalg.det(edges)).min() > 0.05)
         return pr.VectorBeam(centers=centers, column_steps=across, columns=columns, **rays, **solid)
+    if kind == "pet":
+        counts = {
+            "tilts": draw(st.sampled_from([3, 5, 1])),
+            "views": draw(st.sampled_from([4, 6, 3, 8])),
+        }
+        size, step = draw(pixels), draw(awkward(0.01, 0.4, 0.25))
+        shape = {"rows": rows, "columns": columns, "pixel_size": size, "tilt_step": step}
+        return pr.PetPanels(**counts, **shape, diameter=1.5 * columns * size, height=1e3)
     b = np.array(draw(angles))
     if kind == "pi":
         radius, pitch = draw(awkward(max(nearest_source, 9), 90, 64.0)), draw(awkward(-9, 8, 4.0))
@@ -91,6 +99,9 @@ def scans(draw, kind, voxels=6, bins=7, **options):
     """A geometry, and a grid that it meets."""
     geometry = draw(geometries(kind, bins, **options))
     grid = draw(grids(geometry.ndim, voxels))
+    if kind == "pet" and draw(st.integers(0, 4)) < 4:  # square and centred: the mirror engine
+        (nz, n, _), (dz, step, _) = grid.shape, grid.spacing
+        grid = pr.Grid((nz, n, n), (dz, step, step))
     assume(geometry._native().meets(grid._native()))
     return geometry, grid
 
@@ -98,5 +109,5 @@ def scans(draw, kind, voxels=6, bins=7, **options):
 @st.composite
 def blobs(draw, grid):
     shapes = [{}, {}, {"radius": 1.5}, {"radius": 2.6, "order": 1}, {"order": 0, "alpha": 7.0}]
-    lattice = draw(st.sampled_from(["bcc", "sc", "fcc"]))
+    lattice = draw(st.sampled_from(["sc", "bcc", "fcc"]))
     return pr.Blobs(grid, lattice, **draw(st.sampled_from(shapes)))

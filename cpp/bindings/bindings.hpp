@@ -53,5 +53,6 @@ void bind_endoscopy(py::module_& module);
 void bind_emission(py::module_& module);
 void bind_intervals(py::module_& module);
 void bind_solvers(py::module_& module);
+void bind_vessels(py::module_& module);
 
 }  // namespace pyrecon::bindings

@@ -19,6 +19,7 @@ void bind_core(py::module_& module) {
       py::str("{}.{}.{}").format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
   module.def("threads", thread_count);
   module.def("set_threads", set_thread_count);
+  module.def("set_own_threads", set_own_thread_count);
   module.def("level", [] { return kernels().name; });
   module.def("select_level", select_level);
   module.def("levels", [] {
@@ -51,4 +52,5 @@ PYBIND11_MODULE(_core, module) {
   pyrecon::bindings::bind_emission(module);
   pyrecon::bindings::bind_intervals(module);
   pyrecon::bindings::bind_solvers(module);
+  pyrecon::bindings::bind_vessels(module);
 }

@@ -86,6 +86,27 @@ void bind_engine(py::module_& module) {
            });
 }
 
+void scan_panels(const Input<double>& table, const HeldBeam& held, Index samples,
+                 const Input<float>& blur, const Gain& before, const Gain& after, Index views_alike,
+                 Output y) {
+  const Beam& rays = held.beam;
+  require(rays.kind == BeamKind::kParallel && evenly_spaced(rays) && samples > 0 &&
+              rays.rows % samples == 0 && rays.columns % samples == 0 && blur.size() % 2 == 1 &&
+              views_alike > 0,
+          "bad panels");
+  const Index factors = ceil_div(rays.views, views_alike) * rays.bins();
+  const PanelScan scan{records<Ellipsoid>(table),
+                       rays,
+                       samples,
+                       {blur.data(), blur.size()},
+                       before ? read(*before, factors) : nullptr,
+                       after ? read(*after, factors) : nullptr,
+                       views_alike};
+  float* const out = write(y, rays.views * rays.bins() / (samples * samples));
+  const py::gil_scoped_release released;
+  kernels().scan_panels(scan, out);
+}
+
 }  // namespace
 
 void bind_projection(py::module_& module) {
@@ -107,21 +128,22 @@ void bind_projection(py::module_& module) {
                                                       : Model::kStrip;
                return HeldEngine{held, kernels().voxel_engine(held.beam, grid, model, general)};
              });
-  module.def("project_ellipsoids",
-             [](const Input<double>& table, const HeldBeam& held, double gain, Output y) {
-               const Span<Ellipsoid> ellipsoids = records<Ellipsoid>(table);
-               float* const out = write(y, held.beam.views * held.beam.bins());
-               const py::gil_scoped_release released;
-               project_ellipsoids(ellipsoids, held.beam, gain, out);
-             });
-  module.def("digitize_ellipsoids",
-             [](const Input<double>& table, const Grid& grid, Index samples, Output image) {
-               require(samples > 0, "bad sample count");
-               const Span<Ellipsoid> ellipsoids = records<Ellipsoid>(table);
-               float* const out = write(image, grid.shape[kZ] * grid.shape[kY] * grid.shape[kX]);
-               const py::gil_scoped_release released;
-               digitize_ellipsoids(ellipsoids, grid, samples, out);
-             });
+  module.def("project_ellipsoids", [](const Input<double>& table, bool united, const HeldBeam& held,
+                                      double gain, Output y) {
+    const Solid solid{records<Ellipsoid>(table), united};
+    float* const out = write(y, held.beam.views * held.beam.bins());
+    const py::gil_scoped_release released;
+    project_ellipsoids(solid, held.beam, gain, out);
+  });
+  module.def("scan_panels", scan_panels);
+  module.def("digitize_ellipsoids", [](const Input<double>& table, bool united, const Grid& grid,
+                                       Index samples, Output image) {
+    require(samples > 0, "bad sample count");
+    const Solid solid{records<Ellipsoid>(table), united};
+    float* const out = write(image, grid.shape[kZ] * grid.shape[kY] * grid.shape[kX]);
+    const py::gil_scoped_release released;
+    digitize_ellipsoids(solid, grid, samples, out);
+  });
 }
 
 }  // namespace pyrecon::bindings

@@ -10,10 +10,12 @@ using Pair = std::array<double, 2>;  // (row, column)
 
 void filtered_back(const std::string& name, const Input<double>& table, const Input<float>& data,
                    const Pair& center, const Pair& scale, const Grid& grid, Output image) {
-  require(name == "parallel" || name == "flat" || name == "curved", "no such detector");
+  require(name == "parallel" || name == "flat" || name == "curved" || name == "tilted",
+          "no such detector");
   const Detector detector = name == "parallel" ? Detector::kParallel
                             : name == "flat"   ? Detector::kFlat
-                                               : Detector::kCurved;
+                            : name == "curved" ? Detector::kCurved
+                                               : Detector::kTilted;
   const Span<Pose> poses = records<Pose>(table);
   require(data.ndim() == 3 && data.shape(0) == poses.size && data.size() > 0, "bad views");
   require((detector != Detector::kParallel && !grid.flat) || data.shape(1) == grid.shape[kZ],

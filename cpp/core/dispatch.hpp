@@ -7,8 +7,11 @@
 
 #include "endoscopy/scene.hpp"
 #include "projection/blob_basis.hpp"
+#include "projection/ellipsoids.hpp"
+#include "projection/scattered.hpp"
 #include "segmentation/problem.hpp"
 #include "solvers/emission.hpp"
+#include "solvers/extreme_values.hpp"
 #include "solvers/filtered_back.hpp"
 #include "solvers/helical_back.hpp"
 
@@ -21,6 +24,12 @@ struct Kernels {
   std::unique_ptr<Engine> (*blob_engine)(const Beam&, const BlobBasis&, bool general);
   std::unique_ptr<Engine> (*sampling_engine)(const BlobBasis&, const Grid&, Index samples);
   void (*sample_blobs)(const BlobBasis&, const float* x, Span<Vec3>, bool gradient, float* out);
+  void (*scan_panels)(const PanelScan&, float* bins);
+  void (*scattered_forward)(const Scattered&, Span<Index> views, const float* x, float* y);
+  void (*scattered_back)(const Scattered&, Span<Index> views, const float* y, const float* weights,
+                         float* x, float* divisors);
+  void (*extreme_values)(const SampledViews&, const Grid&, const Extreme&, float* image);
+  void (*all_above)(const SampledViews&, const Grid&, float threshold, bool* found);
   void (*helical_back)(const ObliqueViews&, const Grid&, float* image);
   void (*filtered_back)(const FilteredViews&, const Grid&, float* image);
   void (*segment_lattice)(const LatticeSpace&, const Affinities&, const Seeds&, Claims&);

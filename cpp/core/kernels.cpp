@@ -14,6 +14,13 @@
 
 namespace pyrecon::PYRECON_LEVEL {
 
+void scan_panels(const PanelScan& scan, float* bins);
+void scattered_forward(const Scattered& voxels, Span<Index> views, const float* x, float* y);
+void scattered_back(const Scattered& voxels, Span<Index> views, const float* y,
+                    const float* weights, float* x, float* divisors);
+void extreme_values(const SampledViews& views, const Grid& grid, const Extreme& method,
+                    float* image);
+void all_above(const SampledViews& views, const Grid& grid, float threshold, bool* found);
 void filtered_back(const FilteredViews& views, const Grid& grid, float* image);
 void helical_back(const ObliqueViews& views, const Grid& grid, float* image);
 void segment_lattice(const LatticeSpace& space, const Affinities& affinities, const Seeds& seeds,
@@ -72,6 +79,11 @@ extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL),
                               blob_engine,
                               sampling_engine,
                               sample_blobs,
+                              scan_panels,
+                              scattered_forward,
+                              scattered_back,
+                              extreme_values,
+                              all_above,
                               helical_back,
                               filtered_back,
                               segment_lattice,

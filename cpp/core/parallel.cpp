@@ -16,14 +16,13 @@ using Clock = std::chrono::steady_clock;
 constexpr auto kPollInterval = std::chrono::milliseconds(50);
 
 std::atomic<int> chosen_threads{0};
+thread_local int own_threads = 0;
 std::atomic<void (*)()> interrupt_hook{nullptr};
 
 // OpenMP's thread pool does not survive fork(): a child that entered it would wait for ever.
 std::atomic<bool> pool_lost{false};
-void guard_against_fork() {
-  [[maybe_unused]] static const int once =
-      pthread_atfork(nullptr, nullptr, [] { pool_lost = true; });
-}
+// From the start, since another library may be the one that has made the pool.
+[[maybe_unused]] const int kForkGuard = pthread_atfork(nullptr, nullptr, [] { pool_lost = true; });
 
 struct Stopped : std::exception {};
 
@@ -80,11 +79,13 @@ void work_on(Loop& loop, Index tasks, int worker, const std::function<void(Index
 
 int thread_count() {
   if (pool_lost) return 1;
-  const int chosen = chosen_threads;
+  const int chosen = own_threads > 0 ? own_threads : chosen_threads.load();
   return chosen > 0 ? chosen : omp_get_max_threads();
 }
 
 void set_thread_count(int count) { chosen_threads = count; }
+
+int set_own_thread_count(int count) { return std::exchange(own_threads, count); }
 
 void set_interrupt_hook(void (*hook)()) { interrupt_hook = hook; }
 
@@ -100,7 +101,6 @@ void run_tasks(Index tasks, int workers, const std::function<void(Index, int)>& 
   if (workers <= 1 || tasks <= 1) {
     work_on(loop, tasks, 0, body);
   } else {
-    guard_against_fork();
 #pragma omp parallel num_threads(workers)
     work_on(loop, tasks, omp_get_thread_num(), body);
   }

@@ -11,6 +11,8 @@ namespace pyrecon {
 
 int thread_count();
 void set_thread_count(int count);  // 0 restores the default
+// For loops that the calling thread starts; it comes before the former. Returns what it was.
+int set_own_thread_count(int count);
 
 // `hook` runs about 20 times a second on the thread that started a loop, and stops it by throwing.
 void set_interrupt_hook(void (*hook)());

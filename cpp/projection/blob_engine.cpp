@@ -90,7 +90,7 @@ std::unique_ptr<Engine> engine_with(const Beam& beam, const BlobBasis& blobs, bo
   const Grid& grid = blobs.layers[0];
   const double margin = 2 + 2 / std::min(blobs.cell[kY], blobs.cell[kX]);
   if (!general && has_sheets(beam, grid, margin) && all_shallow(beam, grid)) {
-    return std::make_unique<BlobSheetEngine<Footprint>>(beam, blobs);
+    return with_mirrors(std::make_unique<BlobSheetEngine<Footprint>>(beam, blobs), beam, blobs);
   }
   using Tracer = BlobTracer<Footprint>;
   return std::make_unique<TracedEngine<Tracer>>(beam, grid, blob_layout(blobs),

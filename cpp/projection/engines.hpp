@@ -12,6 +12,12 @@ std::unique_ptr<Engine> sheet_engine(const Beam& beam, const Grid& grid, Model m
 std::unique_ptr<Engine> ray_engine(const Beam& beam, const Grid& grid, Model model);
 std::unique_ptr<Engine> blob_engine(const Beam& beam, const BlobBasis& blobs, bool general);
 
+// `base`, made faster where its views are mirror images of each other; or `base` itself.
+std::unique_ptr<Engine> with_mirrors(std::unique_ptr<Engine> base, const Beam& beam,
+                                     const Grid& grid, Model model);
+std::unique_ptr<Engine> with_mirrors(std::unique_ptr<Engine> base, const Beam& beam,
+                                     const BlobBasis& blobs);
+
 // Takes blobs to the means of `samples` points along each axis of each voxel.
 std::unique_ptr<Engine> sampling_engine(const BlobBasis& blobs, const Grid& grid, Index samples);
 // One value for each point, or the three components of the gradient.

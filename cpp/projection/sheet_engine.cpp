@@ -3,7 +3,7 @@
 #include "core/transpose.hpp"
 #include "projection/blend_queue.hpp"
 #include "projection/engines.hpp"
-#include "projection/sheet.hpp"
+#include "projection/sheet_steps.hpp"
 #include "projection/traced_engine.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
@@ -12,44 +12,6 @@ namespace {
 constexpr Index kColumnGroup = 16;  // a cache line of each detector row
 constexpr Index kStride = 8;        // steps that a sheet takes in its turn
 constexpr Index kViewGroup = 8;     // neighbouring views, which read much the same voxels
-
-// What one step takes from the voxel columns `cell` and `cell + 1` along the minor axis.
-struct Step {
-  Index k;
-  Index cell;
-  float lower;
-  float upper;
-};
-
-// Steps whose cells lie in `cells` or its border.
-template <Model kModel, class Body>
-PYRECON_INLINE void each_step(const Sheet& sheet, Range steps, Range cells, const Body& body) {
-  const int minor = sheet.minor();
-  const double sharpness = kModel == Model::kJoseph ? 1 : sharpness_of(sheet.lowest.slope[minor]);
-  for (Index k = steps.begin; k < steps.end; ++k) {
-    const double position = sheet.lowest.at(minor, static_cast<double>(k));
-    const Index cell = static_cast<Index>(position + 2) - 2;
-    if (cell < cells.begin - 1 || cell >= cells.end) continue;
-    const double upper = share_beyond(position - static_cast<double>(cell) - 0.5, sharpness);
-    body(Step{k, cell, static_cast<float>(1 - upper), static_cast<float>(upper)});
-  }
-}
-
-// The parts of a Siddon step in its two columns, as body(side, weight, chords).
-template <class Body>
-PYRECON_INLINE void each_chord(const Sheet& sheet, const Step& step, const Body& body) {
-  const double slope = sheet.lowest.slope[sheet.minor()];
-  for (int side = 0; side < 2; ++side) {
-    const float weight = side == 0 ? step.lower : step.upper;
-    if (weight == 0) continue;
-    // A sheet along a face is in both columns for the whole step.
-    const double part = std::abs(slope) < kThinnest ? 1 : weight;
-    const double shift = (side == 1) == (slope > 0) ? (1 - part) / 2 : (part - 1) / 2;
-    body(side, weight,
-         Chords{sheet.rows_at(static_cast<double>(step.k) + shift), sheet.lowest.slope[kZ] * part,
-                sheet.spread * part});
-  }
-}
 
 template <Model kModel>
 class SheetEngine final : public TracedEngine<VoxelTracer> {
@@ -220,8 +182,13 @@ std::unique_ptr<Engine> sheet_engine(const Beam& beam, const Grid& grid, Model m
   if (model == Model::kStrip || !has_sheets(beam, grid, 2) || !all_shallow(beam, grid)) {
     return nullptr;
   }
-  if (model == Model::kJoseph) return std::make_unique<SheetEngine<Model::kJoseph>>(beam, grid);
-  return std::make_unique<SheetEngine<Model::kSiddon>>(beam, grid);
+  std::unique_ptr<Engine> engine;
+  if (model == Model::kJoseph) {
+    engine = std::make_unique<SheetEngine<Model::kJoseph>>(beam, grid);
+  } else {
+    engine = std::make_unique<SheetEngine<Model::kSiddon>>(beam, grid);
+  }
+  return with_mirrors(std::move(engine), beam, grid, model);
 }
 
 }  // namespace pyrecon::PYRECON_LEVEL

@@ -144,19 +144,54 @@ void back_fan(const FilteredViews& views, const Grid& grid, float* image) {
   });
 }
 
-// With the lanes along z: a voxel column blends two detector columns, and resamples the blend.
-void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
-  const std::vector<Facing> facings = facings_of(views, grid);
-  // Each view has a column of zeros before it and two after.
+// Lines as (view, column). Each view has a column of zeros before it and two after.
+PaddedLines padded_columns(const FilteredViews& views) {
   const Index per_view = views.columns + 3;
-  const PaddedLines columns(views.poses.size * per_view, views.rows);
+  PaddedLines columns(views.poses.size * per_view, views.rows);
   parallel_for(views.poses.size, [&](Index view) {
     const Index first = view * per_view;
     std::fill(columns[first], columns[first + per_view], 0.0F);
     transpose(views.data + view * views.rows * views.columns, views.columns, columns[first + 1],
               columns.stride(), views.rows, views.columns);
   });
+  return columns;
+}
 
+void back_tilted(const FilteredViews& views, const Grid& grid, float* image) {
+  const std::vector<Facing> facings = facings_of(views, grid);
+  const PaddedLines columns = padded_columns(views);
+  add_by_tiles(grid, image, [&](const ColumnTile& tile) {
+    BlendQueue queue(views.rows, grid.shape[kZ]);
+    for (Index view = 0; view < views.poses.size; ++view) {
+      check_interrupt();
+      const Facing& f = facings[view];
+      const double rise = std::cos(views.poses[view].height) * views.row_scale;
+      const double fall = std::sin(views.poses[view].height) * views.row_scale;
+      const Positions rows{views.center_row + grid.origin[kZ] * rise, grid.spacing[kZ] * rise};
+      for (Index y = tile.y.begin; y < tile.y.end; ++y) {
+        for (Index x = tile.x.begin; x < tile.x.end; ++x) {
+          const auto at_y = static_cast<double>(y);
+          const auto at_x = static_cast<double>(x);
+          const double aside = f.aside + at_y * f.aside_y + at_x * f.aside_x;
+          const double line = 1 + views.axis_column + views.column_scale * aside;
+          if (!(line > 0 && line < static_cast<double>(views.columns + 1))) continue;
+          const auto left = static_cast<Index>(line);
+          const auto right = static_cast<float>(line - static_cast<double>(left));
+          queue.add(columns[view * (views.columns + 3) + left], columns.stride(), 1 - right, right,
+                    rows.shifted(-fall * (f.depth + at_y * f.depth_y + at_x * f.depth_x)),
+                    tile.at(y, x));
+        }
+      }
+    }
+    queue.flush();
+  });
+}
+
+// With the lanes along z: a voxel column blends two detector columns, and resamples the blend.
+void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
+  const std::vector<Facing> facings = facings_of(views, grid);
+  const PaddedLines columns = padded_columns(views);
+  const Index per_view = views.columns + 3;
   const Index nz = grid.shape[kZ];
   add_by_tiles(grid, image, [&](const ColumnTile& tile) {
     BlendQueue queue(views.rows, nz);
@@ -189,6 +224,8 @@ void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
 void filtered_back(const FilteredViews& views, const Grid& grid, float* image) {
   if (views.detector == Detector::kParallel) {
     back_parallel(views, grid, image);
+  } else if (views.detector == Detector::kTilted) {
+    back_tilted(views, grid, image);
   } else if (grid.flat) {
     back_fan(views, grid, image);
   } else {

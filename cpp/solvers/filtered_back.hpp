@@ -7,7 +7,7 @@
 
 namespace pyrecon {
 
-enum class Detector : std::uint8_t { kParallel, kFlat, kCurved };
+enum class Detector : std::uint8_t { kParallel, kFlat, kCurved, kTilted };
 
 // The source of one view, which faces the z axis.
 struct Pose {
@@ -23,6 +23,10 @@ struct Pose {
 //   parallel   aside                 a row a slice    1
 //   flat       aside / depth         above / depth    1 / depth²
 //   curved     atan(aside / depth)   above / L        1 / L²,  L² = aside² + depth²
+//   tilted     aside                 see below        1
+//
+// Tilted rays are parallel. Their pose's `height` is the angle t at which they climb, its radius is
+// 0, and v = z cos t − depth sin t.
 struct FilteredViews {
   Detector detector;
   Span<Pose> poses;

@@ -11,6 +11,8 @@ from pyrecon import (
     plotting,
     preprocessing,
     segmentation,
+    studies,
+    vessels,
 )
 from pyrecon._runtime import build_info, set_threads
 from pyrecon.endoscopy import plan_path
@@ -21,6 +23,7 @@ from pyrecon.geometry import (
     Lattice,
     Lines,
     ParallelBeam,
+    PetPanels,
     PetRing,
     PiHelix,
     VectorBeam,
@@ -30,7 +33,9 @@ from pyrecon.intervals import choquet
 from pyrecon.operators import Blobs, MatrixOperator, Projector, Voxels
 from pyrecon.preprocessing import find_axis, find_tilt
 from pyrecon.segmentation import segment, segment_graph
+from pyrecon.slabs import reconstruct_in_slabs
 from pyrecon.solvers import (
+    Interrupted,
     Result,
     art,
     block_art,
@@ -45,16 +50,19 @@ from pyrecon.solvers import (
     sirt,
     smoothing_em,
 )
+from pyrecon.vessels import detect_support, evt, reconstruct_vessels
 
 __all__ = [
     "Blobs",
     "ConeBeam",
     "FanBeam",
     "Grid",
+    "Interrupted",
     "Lattice",
     "Lines",
     "MatrixOperator",
     "ParallelBeam",
+    "PetPanels",
     "PetRing",
     "PiHelix",
     "Projector",
@@ -67,9 +75,11 @@ __all__ = [
     "cgls",
     "choquet",
     "default_grid",
+    "detect_support",
     "emission",
     "endoscopy",
     "evaluation",
+    "evt",
     "fbp",
     "find_axis",
     "find_tilt",
@@ -83,6 +93,8 @@ __all__ = [
     "plan_path",
     "plotting",
     "preprocessing",
+    "reconstruct_in_slabs",
+    "reconstruct_vessels",
     "sart",
     "segment",
     "segment_graph",
@@ -91,6 +103,8 @@ __all__ = [
     "sieve_em",
     "sirt",
     "smoothing_em",
+    "studies",
+    "vessels",
 ]
 
 _runtime.select_simd_from_environment()

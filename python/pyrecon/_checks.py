@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyrecon import _core
+from pyrecon import _core, _memory
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -18,6 +18,8 @@ Indices = NDArray[np.int64]
 Shape = tuple[int, ...]
 
 T = TypeVar("T")
+
+_LARGEST = 1e38
 
 
 def instance(name: str, value: object, kind: type[T], example: str) -> T:
@@ -39,8 +41,10 @@ def number(name: str, value: object) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
-    if not math.isfinite(value):
+    if not isinstance(value, numbers.Integral) and not math.isfinite(value):
         raise ValueError(f"{name} must be finite, got {value}")
+    if not -_LARGEST <= value <= _LARGEST:
+        raise ValueError(f"{name} must be within ±{_LARGEST:g}, which float32 holds; got {value}")
     return float(value)
 
 
@@ -48,6 +52,13 @@ def positive(name: str, value: object) -> float:
     result = number(name, value)
     if result <= 0:
         raise ValueError(f"{name} must be positive, got {value}")
+    return result
+
+
+def nonnegative(name: str, value: object) -> float:
+    result = number(name, value)
+    if result < 0:
+        raise ValueError(f"{name} must not be negative, got {value}")
     return result
 
 
@@ -126,6 +137,8 @@ def doubles(name: str, value: ArrayLike) -> Doubles:
 
 def as_floats(array: NDArray[Any]) -> Floats:
     """The array as the kernels need it, copied only if it must be."""
+    if array.dtype != np.float32 or not array.flags.c_contiguous:
+        _memory.require_array(array.shape, 4, "a float32 copy")
     with np.errstate(over="ignore"):
         return np.require(array, np.float32, ["C", "A", "E"])
 

@@ -14,6 +14,7 @@ eigen: str
 
 def threads() -> int: ...
 def set_threads(count: int, /) -> None: ...
+def set_own_threads(count: int, /) -> int: ...
 def level() -> str: ...
 def levels() -> list[str]: ...
 def select_level(name: str, /) -> None: ...
@@ -67,8 +68,23 @@ class Engine:
     ) -> float: ...
 
 def voxel_engine(beam: Beam, grid: Grid, model: str, general: bool, /) -> Engine: ...
-def project_ellipsoids(table: _Doubles, beam: Beam, gain: float, y: _Floats, /) -> None: ...
-def digitize_ellipsoids(table: _Doubles, grid: Grid, samples: int, image: _Floats, /) -> None: ...
+def project_ellipsoids(
+    table: _Doubles, united: bool, beam: Beam, gain: float, y: _Floats, /
+) -> None: ...
+def scan_panels(
+    table: _Doubles,
+    rays: Beam,
+    samples: int,
+    blur: _Floats,
+    before: _Floats | None,
+    after: _Floats | None,
+    views_alike: int,
+    y: _Floats,
+    /,
+) -> None: ...
+def digitize_ellipsoids(
+    table: _Doubles, united: bool, grid: Grid, samples: int, image: _Floats, /
+) -> None: ...
 def filtered_back(
     detector: str,
     poses: _Doubles,
@@ -216,3 +232,41 @@ def interval_product(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...
 def interval_quotient(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...
 def interval_dual_product(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...
 def interval_dual_quotient(a: _Doubles, b: _Doubles, result: _Doubles, /) -> None: ...
+def extreme_values(
+    matrices: _Doubles,
+    data: _Floats,
+    curve: _Doubles,
+    grid: Grid,
+    form: int,
+    iterations: int,
+    nonnegative: bool,
+    image: _Floats,
+    /,
+) -> None: ...
+def all_above(
+    matrices: _Doubles,
+    data: _Floats,
+    curve: _Doubles,
+    grid: Grid,
+    threshold: float,
+    found: NDArray[np.bool_],
+    /,
+) -> None: ...
+
+scattered_multiple: int
+
+class Scattered:
+    def __init__(
+        self,
+        table: _Doubles,
+        parallel: bool,
+        rows: int,
+        columns: int,
+        spacing: Sequence[float],
+        indices: _Floats,
+        /,
+    ) -> None: ...
+    def forward(self, views: _Views, x: _Floats, y: _Floats, /) -> None: ...
+    def back(
+        self, views: _Views, y: _Floats, weights: _Floats | None, sums: _Floats, /
+    ) -> None: ...

@@ -6,13 +6,18 @@ from typing import Any
 
 import click
 
+from pyrecon.cli.compare import compare
+from pyrecon.cli.convert import convert
 from pyrecon.cli.demo import demo
+from pyrecon.cli.evaluate import evaluate
 from pyrecon.cli.flythrough import flythrough
 from pyrecon.cli.info import info
 from pyrecon.cli.reconstruct import reconstruct
 from pyrecon.cli.reproduce import reproduce
 from pyrecon.cli.segment import segment
 from pyrecon.cli.simulate import simulate
+from pyrecon.cli.study import study
+from pyrecon.io.tables import printable
 
 __all__ = ["main"]
 
@@ -29,7 +34,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except (ValueError, TypeError, OSError, ImportError) as error:
-            message, status = f"Error: {error}", 2
+            message, status = f"Error: {printable(error)}", 2
         except MemoryError as error:
             message, status = f"Error: there is not enough memory. {error}", 2
         except KeyboardInterrupt:
@@ -39,7 +44,7 @@ class _Commands(click.Group):
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    click.echo(f"Warning: {printable(message)}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -48,5 +53,17 @@ def main() -> None:
     """Fast tomographic reconstruction on ordinary CPUs. Angles are in degrees, lengths in mm."""
 
 
-for _command in (demo, flythrough, info, reconstruct, reproduce, segment, simulate):
+for _command in (
+    compare,
+    convert,
+    demo,
+    evaluate,
+    flythrough,
+    info,
+    reconstruct,
+    reproduce,
+    segment,
+    simulate,
+    study,
+):
     main.add_command(_command)

@@ -6,12 +6,13 @@ import numpy as np
 
 from pyrecon import _checks
 from pyrecon.geometry import Grid, PiHelix
-from pyrecon.geometry.orbit import Orbit
-from pyrecon.io.orbits import orbit_of, settings_of
-from pyrecon.io.settings import AUTO, GEOMETRY, Settings
+from pyrecon.geometry.base import Beam
+from pyrecon.io.orbits import settings_of
+from pyrecon.io.scanners import scanner_of, stated_shape
+from pyrecon.io.settings import AUTO, GEOMETRY, POSE_FILES, Settings
 
 
-def _covering_pi(given: Settings, grid: Grid, radius: float) -> Orbit | PiHelix:
+def _covering_pi(given: Settings, grid: Grid, radius: float) -> Beam:
     if grid.ndim != 3:
         raise ValueError("a helix scans a 3D object, but this one is 2D")
     side = [max(1, round(math.sqrt(2) * radius / size)) for size in grid.spacing[1:]]
@@ -33,14 +34,16 @@ def _covering_pi(given: Settings, grid: Grid, radius: float) -> Orbit | PiHelix:
         settings.setdefault("arc_deg", whole * views / max(views - 1, 1))
         settings.setdefault("start_deg", -arc / 2)
     rows, columns = settings.get("rows", helix.rows), settings.get("columns", helix.columns)
-    return orbit_of(settings, (views, rows, columns))
+    return scanner_of(settings, (views, rows, columns))
 
 
-def covering(given: Settings, grid: Grid, radius: float) -> Orbit | PiHelix:
+def covering(given: Settings, grid: Grid, radius: float) -> Beam:
     """The scanner, with what is not given chosen to see all of the grid within ``radius``."""
     for name, value in given.items():
         if name not in GEOMETRY or (isinstance(value, str) and value == AUTO):
             raise ValueError(f"{name} = {value} has no meaning in a simulation")
+    if given.keys() & POSE_FILES:
+        return scanner_of(given, stated_shape(given))
     if given.get("beam") == "pi":
         return _covering_pi(given, grid, radius)
     settings = dict(given)
@@ -83,6 +86,9 @@ def covering(given: Settings, grid: Grid, radius: float) -> Orbit | PiHelix:
         arc *= length / pitch + 1
     if "angles_deg" in settings:
         views = len(settings["angles_deg"])
+    elif "elevations_deg" in settings and len(settings["elevations_deg"]) > 1:
+        views = settings.setdefault("views", len(settings["elevations_deg"]))
+        settings |= {} if "step_deg" in settings else {"arc_deg": settings.get("arc_deg", arc)}
     elif "step_deg" in settings:
         views = settings.get("views", math.ceil(arc / max(abs(settings["step_deg"]), 1e-3)))
     else:
@@ -91,6 +97,6 @@ def covering(given: Settings, grid: Grid, radius: float) -> Orbit | PiHelix:
         if pitch:
             settings.setdefault("start_deg", -arc / 2)
     if grid.ndim == 2:
-        return orbit_of(settings, (views, columns))
+        return scanner_of(settings, (views, columns))
     rows = settings.get("rows", math.ceil((pitch or length) * stretch / height))
-    return orbit_of(settings, (views, rows, columns))
+    return scanner_of(settings, (views, rows, columns))

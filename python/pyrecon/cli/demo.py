@@ -10,6 +10,7 @@ from pyrecon.cli import options
 from pyrecon.cli.touring import Tour
 from pyrecon.experiments import endoscopy
 from pyrecon.geometry.grid import affine_of
+from pyrecon.io._files import made_folder
 from pyrecon.preprocessing.hounsfield import WATER, to_hounsfield
 
 
@@ -19,7 +20,7 @@ from pyrecon.preprocessing.hounsfield import WATER, to_hounsfield
 @options.threads_option
 def demo(output: Path, quick: bool) -> None:
     """Scan a phantom with a folded tube and a polyp, reconstruct it, segment it and fly through."""
-    folder = options.made_folder(output)
+    folder = made_folder(output)
     video = folder / ("tour.mp4" if find_spec("imageio_ffmpeg") else "tour.gif")
     small = quick or video.suffix == ".gif"
     tour = Tour(video, size=256 if small else 512, fps=12.5 if small else 25)

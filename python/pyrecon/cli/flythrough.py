@@ -12,6 +12,7 @@ from pyrecon import _checks, io, segmentation
 from pyrecon._checks import Indices
 from pyrecon.cli import options, seeding
 from pyrecon.cli.touring import Tour, tour_options
+from pyrecon.io.tables import printable
 
 _MOST_LABELS = 255
 _MOST_ENDS = 32
@@ -90,7 +91,7 @@ def flythrough(
         result = segmentation.segment(image, seeds, volume.spacing, **settings)
         mask, own = result.labels == 1 + list(seeds).index(name), seeds[name]
         click.echo(
-            f"segmented in {time.perf_counter() - began:.2f} s; {options.printable(name)} is "
+            f"segmented in {time.perf_counter() - began:.2f} s; {printable(name)} is "
             f"{result.volumes()[name] / 1000:.5g} mL"
         )
     first, others = stops(own)

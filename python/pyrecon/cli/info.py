@@ -11,43 +11,56 @@ from pyrecon import io
 from pyrecon._runtime import build_info
 from pyrecon.cli import options
 from pyrecon.geometry.orbit import Orbit
+from pyrecon.geometry.panels import PetPanels
 from pyrecon.geometry.pi_helix import PiHelix
+from pyrecon.io import descriptions, tiff
 from pyrecon.io._files import existing, suffix_of
 from pyrecon.io.interfile import Header
 from pyrecon.io.orbits import settings_of
-from pyrecon.io.projections import HDF5_SUFFIXES, read_recording
-from pyrecon.io.scan import read_own
+from pyrecon.io.projections import read_recording, ready_scan
 from pyrecon.io.settings import DATA
-from pyrecon.io.volumes import SUFFIXES
+from pyrecon.io.tables import printable
+from pyrecon.io.volumes import is_image, is_placed
 
 
 @click.command()
 @click.argument("file", required=False, type=options.FILE)
 @click.option("--variable", metavar="NAME", help=DATA["variable"].help)
-def info(file: Path | None, variable: str | None) -> None:
+@options.volume_options
+def info(file: Path | None, variable: str | None, **choices: Any) -> None:
     """Describe a scan or an image as it is stored; with no FILE, this installation."""
-    facts = build_info() if file is None else _facts(existing(file), variable)
+    facts = build_info() if file is None else _facts(existing(file), variable, choices)
     width = max(map(len, facts))
     for name, value in facts.items():
-        click.echo(f"{name:<{width}}  {_shown(value)}")
+        click.echo(f"{name:<{width}}  {printable(_shown(value))}")
 
 
-def _facts(file: Path, variable: str | None) -> dict[str, Any]:
-    if suffix_of(file) in SUFFIXES and not (
-        suffix_of(file) == ".h33" and Header(file).holds_projections
-    ):
-        volume = io.read_volume(file)
+def _holds_image(file: Path) -> bool:
+    if file.is_dir():
+        return not tiff.holds_pictures(file)
+    return is_image(file) and not (suffix_of(file) == ".h33" and Header(file).holds_projections)
+
+
+def _facts(file: Path, variable: str | None, choices: dict[str, Any]) -> dict[str, Any]:
+    if suffix_of(file) == descriptions.SUFFIX:
+        return _of_description(io.read_description(file))
+    if _holds_image(file):
+        volume = io.read_volume(file, **choices)
         facts = _described(volume.array)
         if suffix_of(file) != ".npy":
             facts["spacing"] = options.listed(volume.spacing)
+        if is_placed(file):
+            facts |= _placement(volume)
         return facts
-    scan = read_own(file) if suffix_of(file) in HDF5_SUFFIXES else None
+    scan = ready_scan(file)
     if scan is not None:
         facts = {"geometry": type(scan.geometry).__name__} | _described(scan.data)
         if isinstance(scan.geometry, Orbit | PiHelix):
             facts |= settings_of(scan.geometry)
+        if isinstance(scan.geometry, PetPanels):
+            facts |= _of_panels(scan.geometry)
         if scan.emission:
-            facts["emission"] = True
+            facts["emission"] = "corrected for attenuation" if scan.corrected else True
         if scan.water is not None:
             facts["water"] = scan.water
         return facts if scan.grid is None else facts | {"grid": scan.grid}
@@ -59,6 +72,32 @@ def _facts(file: Path, variable: str | None) -> dict[str, Any]:
         | recording.settings
         | ({"notes": "; ".join(recording.notes)} if recording.notes else {})
     )
+
+
+def _placement(volume: io.Volume) -> dict[str, Any]:
+    axes = volume.affine[:3, :3].T[-volume.array.ndim :]
+    ways = (("feet", "head"), ("back", "front"), ("left", "right"))
+    nearest = np.abs(axes).argmax(axis=1)
+    towards = [ways[i][int(axis[i] > 0)] for i, axis in zip(nearest, axes, strict=True)]
+    return {"axes run to the": towards, "first voxel (z, y, x)": list(volume.affine[:3, 3])}
+
+
+def _of_panels(panels: PetPanels) -> dict[str, Any]:
+    facts = {f"scanner {name}": v for name, v in panels._arguments().items() if name != "tilt_step"}
+    step = {"scanner tilt_step_deg": np.rad2deg(panels.tilt_step)}
+    return facts | step | {"measured bins": f"{panels.measured[:, 0].sum() * panels.views:,}"}
+
+
+def _of_description(known: io.Description) -> dict[str, Any]:
+    facts = {k: v for k, v in known.phantom.ensemble._arguments().items() if k != "spheres"}
+    facts |= _of_panels(known.geometry) | {f"scan {k}": v for k, v in known.settings.items()}
+    facts |= {"scale": known.scale, "features": len(known.phantom.features)}
+    for number, f in enumerate(known.phantom.features, 1):
+        facts[f"feature {number}"] = (
+            f"{f.kind} ({f.value:+.4g}) at {_shown(f.center)} in a sphere of {f.sphere_radius:g}; "
+            f"radii {_shown(f.radii)}; angles {_shown(list(np.rad2deg(f.angles)))}"
+        )
+    return facts
 
 
 def _described(array: NDArray[Any]) -> dict[str, Any]:

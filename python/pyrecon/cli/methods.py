@@ -7,12 +7,15 @@ from typing import Any
 
 import click
 
-from pyrecon import solvers
+from pyrecon import solvers, vessels
 from pyrecon.cli import emission, options
 from pyrecon.solvers.filters import WINDOWS
+from pyrecon.vessels.detection import TESTS
+from pyrecon.vessels.extremes import FORMS
 
 _CT = ("filter", "cutoff", "truncated", "relaxation", "blocks", "nonnegative")
-_OWN = (*_CT, "iterations", "order", "subsets", "strength", "fwhm", "support")
+_DETECTION = ("threshold", "level", "window", "sigma", "test")
+_OWN = (*_CT, *_DETECTION, "form", "iterations", "order", "subsets", "strength", "fwhm", "support")
 
 
 @dataclass(frozen=True)
@@ -23,13 +26,24 @@ class Method:
     defaults: dict[str, Any] = field(default_factory=dict)
     counts: bool = False
 
+    @property
+    def direct(self) -> bool:
+        """Whether it takes a geometry and a grid, and not an operator."""
+        return "grid" in inspect.signature(self.solver).parameters
+
+    def takes(self, keyword: str) -> bool:
+        return keyword in inspect.signature(self.solver).parameters or self.counts
+
     def arguments(self, name: str, flags: dict[str, Any]) -> dict[str, Any]:
         """The solver's own keywords. A flag that the method has no use for is an error."""
         own = {*inspect.signature(self.solver).parameters, *self.defaults}
         usable = own & set(_OWN) - ({"cutoff"} if self.solver is solvers.art else set())
-        if self.solver is not solvers.fbp:
+        if self.solver is vessels.reconstruct_vessels:
+            usable |= set(_DETECTION)
+        elif not self.direct:
             usable |= {*options.BASIS, "start_image"}
         usable |= {*emission.MODEL, "bootstrap"} if self.counts else set()
+        usable |= own & {"attenuation"}
         usable |= set(emission.SIDE) if self.solver is solvers.gem else set()
         for flag in (
             *_OWN,
@@ -60,8 +74,17 @@ METHODS = {
     ),
     "smoothing-em": Method(solvers.smoothing_em, {"iterations": 50, "strength": None}, counts=True),
     "gem": Method(solvers.gem, {"iterations": 100, "strength": None}, counts=True),
+    "panel-art": Method(solvers.panel_art),
+    "panel-em": Method(solvers.panel_em),
+    "evt": Method(vessels.evt),
+    "vessels": Method(vessels.reconstruct_vessels),
     "nibem": Method(solvers.nibem, {"iterations": 25}, counts=True),
 }
+
+
+def _sigma(text: str) -> float | str:
+    return "window" if text.lower() == "window" else float(text)
+
 
 method_options = options.together(
     click.option(
@@ -97,6 +120,17 @@ method_options = options.together(
         type=click.IntRange(min=2),
         metavar="N",
         help="Write NAME.std from N replicates.",
+    ),
+    click.option("--form", type=click.Choice(FORMS, False), help="Of EVT with --iterations."),
+    click.option("--test", type=click.Choice(TESTS, False), help="Vessels: by default window."),
+    click.option("--threshold", type=float, help="Vessels: of the test; by default 2.575."),
+    click.option("--level", type=float, help="Vessels: or one view's chance of a false alarm."),
+    click.option("--window", type=int, help="Vessels: its side in bins; odd, by default 3."),
+    click.option(
+        "--sigma",
+        type=_sigma,
+        metavar="NUMBER|window",
+        help="Vessels: the noise; by default estimated.",
     ),
     click.option("--start-image", type=options.FILE, help="An image to start from."),
 )

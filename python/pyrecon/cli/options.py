@@ -16,6 +16,7 @@ from pyrecon.io._files import suffix_of
 from pyrecon.io.settings import Setting
 from pyrecon.operators import Blobs, Projector, Voxels
 from pyrecon.operators.voxels import MODELS
+from pyrecon.solvers.panels import report_basis
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -64,7 +65,7 @@ def setting_options(settings: Mapping[str, Setting]) -> Callable[[F], F]:
             "settings_file",
             type=FILE,
             metavar="FILE.toml",
-            help="The settings below as a TOML file. Flags come before it.",
+            help="The settings below as a TOML file, or RTK's XML. Flags come before it.",
         )(command)
 
     return decorate
@@ -100,14 +101,18 @@ def basis_options(usual_samples: str) -> Callable[[F], F]:
     )
 
 
-def projector_of(geometry: Geometry, grid: Grid, flags: Mapping[str, Any]) -> Projector:
+def projector_of(
+    geometry: Geometry, grid: Grid, flags: Mapping[str, Any], report: bool = False
+) -> Projector:
+    """With ``report``, the defaults are those of Furuie et al."""
     blobs = flags["basis"] == "blobs"
     for name in ("model",) if blobs else _BLOBS:
         if flags[name] is not None:
             needed = "voxels" if blobs else "blobs"
             raise ValueError(f"--{name.replace('_', '-')} applies only to --basis {needed}")
     shape = {key: flags[name] for name, key in _BLOBS.items() if flags[name] is not None}
-    basis = Blobs(grid, **shape) if blobs else Voxels(grid, flags["model"] or "joseph")
+    shape |= {} if flags["model"] is None else {"model": flags["model"]}
+    basis = (Blobs if blobs else Voxels)(grid, **(report_basis(blobs, shape) if report else shape))
     return Projector(geometry, basis, flags["samples"] or 1)
 
 
@@ -121,12 +126,14 @@ def folder_option(default: str) -> Callable[[F], F]:
     )
 
 
-def made_folder(path: Path) -> Path:
-    folder = path.expanduser()
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"{folder} is a file, but the output is a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+volume_options = together(
+    click.option("--series", metavar="NAME", help="A DICOM series' number, description or UID."),
+    click.option("--frame", type=int, metavar="N", help="The volume of a 4D image, from 0."),
+)
+
+scheduler_option = together(
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, to run on its cluster.")
+)
 
 
 def threads_option(command: F) -> F:
@@ -147,11 +154,6 @@ def on_terminal() -> bool:
 def beside(path: Path, ending: str) -> Path:
     """A file with the same stem: for "scan.nii.gz" and ".preview.png", "scan.preview.png"."""
     return path.with_name(path.name[: len(path.name) - len(suffix_of(path))] + ending)
-
-
-def printable(text: object) -> str:
-    """Users' text, with nothing that a terminal would act on."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Any]) -> None:

@@ -1,39 +1,58 @@
 """pyrecon reconstruct"""
 
+import math
 import time
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
-from pyrecon import _checks, evaluation, io, plotting, preprocessing, solvers
+from pyrecon import evaluation, io, solvers
+from pyrecon._cluster import connected
+from pyrecon._digests import digest
 from pyrecon.cli import emission, options
-from pyrecon.cli.methods import METHODS, Method, method_options
-from pyrecon.emission import typical_strength
-from pyrecon.geometry import Grid, default_grid
-from pyrecon.geometry.grid import affine_of
-from pyrecon.io import pictures, volumes
-from pyrecon.io._files import suffix_of, writable
+from pyrecon.cli.grids import grid_of, grid_options
+from pyrecon.cli.methods import METHODS, method_options
+from pyrecon.cli.outputs import Outputs, in_units, write_placed
+from pyrecon.cli.solving import Call, call_of
+from pyrecon.geometry import Grid
+from pyrecon.io._files import existing
+from pyrecon.io.checkpoints import Checkpoint
 from pyrecon.io.settings import DATA, GEOMETRY, Settings, gathered_settings
-from pyrecon.operators import Blobs, Operator
+from pyrecon.slabs.job import OPTIONS, outline_of, reconstruct_in_slabs
+
+_CHECKPOINT_SECONDS = 120.0
 
 
 @click.command()
 @click.argument("scan_file", metavar="SCAN", type=options.FILE)
-@options.output_option("The image: .nii.gz, .nii, .tif, .hv or .npy; or only a preview, .png.")
+@options.output_option(
+    "The image: .nii.gz, .nii, .nrrd, .mha, .tif, .hv, .img or .npy; or only .png."
+)
 @click.option("--preview", type=options.FILE, help="By default NAME.preview.png beside the image.")
 @click.option("--no-preview", is_flag=True, help="Write no preview.")
 @method_options
 @options.basis_options("By default 1.")
-@click.option("--shape", type=options.Numbers(int), metavar="Z,Y,X", help="The grid's voxels.")
-@click.option("--spacing", type=options.Numbers(float), metavar="MM", help="Their size, or Z,Y,X.")
-@click.option("--center", type=options.Numbers(float), metavar="Z,Y,X", help="The grid's centre.")
-@click.option("--dead-pixels", is_flag=True, help="Find and fill in stuck and hot pixels.")
-@click.option("--remove-rings", is_flag=True, help="Remove the stripes that become rings.")
+@grid_options
+@click.option(
+    "--dead-pixels", is_flag=True, default=None, help="Find and fill in stuck and hot pixels."
+)
+@click.option(
+    "--remove-rings", is_flag=True, default=None, help="Remove the stripes that become rings."
+)
 @options.setting_options(GEOMETRY | DATA)
 @emission.model_options
+@click.option(
+    "--checkpoint-every", type=click.FloatRange(min=0), metavar="SECONDS", help="By default 120."
+)
+@click.option(
+    "--keep-checkpoint", is_flag=True, default=None, help="To go on later with more --iterations."
+)
+@click.option("--restart", is_flag=True, default=None, help="Pass over an earlier checkpoint.")
+@click.option(
+    "--slabs", type=click.IntRange(min=1), metavar="N", help="Hold only one of N at a time."
+)
+@options.scheduler_option
 @options.threads_option
 def reconstruct(
     scan_file: Path,
@@ -46,155 +65,125 @@ def reconstruct(
 ) -> None:
     """Reconstruct an image from a scan.
 
-    SCAN is pyrecon's own or Data Exchange HDF5, Interfile, a TIFF stack or folder, .npy, .npz or
-    .mat. Where nothing states the rotation axis of a CT scan, it is found from the data. A FILE of
-    bins may also be the name of another array in SCAN. NIBEM also writes NAME.lower and NAME.upper.
-    """
-    output = writable(output, volumes.SUFFIXES + pictures.SUFFIXES)
-    only_preview = suffix_of(output) in pictures.SUFFIXES
-    if preview is None and not no_preview:
-        preview = output if only_preview else options.beside(output, ".preview.png")
-    previews = {writable(preview, pictures.SUFFIXES)} if preview else set()
-    previews |= {output} if only_preview else set()
-    if only_preview and flags["bootstrap"]:
-        raise ValueError("--bootstrap writes an image, so the output must be one too")
-    settings = gathered_settings(settings_file, {name: flags[name] for name in GEOMETRY | DATA})
-    if method is not None:
-        METHODS[method].arguments(method, flags)
-        settings |= {"emission": True} if METHODS[method].counts else {}
-    modelled = any(flags[name] is not None for name in emission.MODEL)
-    settings |= {"emission": True} if modelled else {}
-    kinds = ("lower", "upper") * (method == "nibem") + ("std",) * bool(flags["bootstrap"])
-    extras = {kind: options.beside(output, f".{kind}{suffix_of(output)}") for kind in kinds}
-    inputs = [scan_file, settings_file, *settings.values()]
-    inputs += [flags[name] for name in ("start_image", *emission.FILES)]
-    options.refuse_overwriting([output, *previews, *extras.values()], inputs)
+    SCAN is pyrecon's own or Data Exchange HDF5, Interfile, Petview, a TIFF stack or folder, .mha,
+    .npy, .npz or .mat. Where nothing states the rotation axis of a CT scan, it is found from the
+    data. A FILE of bins may also be the name of another array in SCAN. NIBEM also writes NAME.lower
+    and NAME.upper, and vessels NAME.support.
 
-    scan = io.read_scan(scan_file, **settings)
-    for note in scan.notes:
-        click.echo(note)
-    if method is None and scan.emission and not modelled and scan.data.min() < 0:
-        click.echo("the counts have been corrected, since some are negative; so the method is fbp")
-        method = "fbp"
-    method = method or ("mlem" if scan.emission else "fbp")
-    grid = _grid(scan, flags["shape"], flags["spacing"], flags["center"])
+    An iterative method that is stopped goes on from NAME.checkpoint.npz when the same command is
+    run again. Ctrl-C also writes its last iteration, as NAME.interrupted.
+
+    With --scheduler, a --bootstrap runs on that cluster; otherwise the volume does, in slabs.
+    """
+    outputs = Outputs(output, preview, no_preview, method, spread=bool(flags["bootstrap"]))
+    settings = gathered_settings(settings_file, {name: flags[name] for name in GEOMETRY | DATA})
+    inputs = [scan_file, settings_file, *settings.values()]
+    outputs.refuse_overwriting(inputs + [flags[name] for name in ("start_image", *emission.FILES)])
+    if flags["slabs"] or (flags["scheduler"] and not flags["bootstrap"]):
+        _in_slabs(
+            scan_file,
+            outputs.image,
+            method,
+            flags | {"preview": preview, "geometry": settings_file},
+        )
+        return
+    scan, method = _read(scan_file, method, settings, flags)
+    grid = grid_of(scan, flags)
     began = time.perf_counter()
-    result, images = _solve(METHODS[method], method, scan_file, scan, grid, settings, flags)
-    rounds = f", {result.iterations} iterations," if result.iterations else ""
+    call = call_of(method, scan_file, scan, grid, settings, flags)
+    with connected(flags["scheduler"]) as client:
+        result, checkpoint = _solve(call, method, scan, grid, outputs, flags)
+        spread = None
+        if replicates := flags["bootstrap"]:
+            spread = evaluation.bootstrap(
+                call, call.data, replicates=replicates, batched=True, seed=0, client=client
+            ).deviation
+    _report(method, grid, result.iterations, began)
+    outputs.write(scan, grid, result, spread, scan_file.name, method)
+    if checkpoint is not None:
+        checkpoint.finish()
+        if checkpoint.resumed or flags["restart"]:
+            outputs.interrupted.unlink(missing_ok=True)
+
+
+def _report(method: str, grid: Grid, iterations: int, began: float) -> None:
+    rounds = f", {iterations} iterations," if iterations else ""
     click.echo(
         f"{method}: {options.listed(grid.shape)} voxels of {options.listed(grid.spacing)}{rounds} "
         f"in {time.perf_counter() - began:.2f} s"
     )
-    image, affine = result.image, affine_of(grid)
-    if scan.water is not None:
-        image = preprocessing.to_hounsfield(image, scan.water)
-        click.echo("the image is in Hounsfield units")
-    if scan.to_world is not None:
-        affine = scan.to_world @ affine
-    files = {output: image} | {file: images[kind] for kind, file in extras.items()}
-    for file in () if only_preview else files:
-        io.write_volume(file, files[file], affine=affine)
-        click.echo(f"wrote {file}")
-    title = f"{scan_file.name}, {method}"
-    for picture in previews:
-        if isinstance(result, solvers.IntervalResult):
-            pictures.write_figure(picture, plotting.interval_band(result, title=title))
-        else:
-            io.write_preview(picture, image, grid, title=title)
-        click.echo(f"wrote {picture}")
 
 
-def _cleaned(scan: io.Scan, flags: dict[str, Any]) -> _checks.Floats:
-    data = scan.data
-    if flags["dead_pixels"]:
-        dead = preprocessing.find_dead_pixels(data)
-        data = preprocessing.repair_dead_pixels(data, dead)
-        click.echo(f"filled in {np.count_nonzero(dead):,} faulty pixels")
-    return preprocessing.remove_rings(data) if flags["remove_rings"] else data
+def _read(
+    file: Path, method: str | None, settings: Settings, flags: dict[str, Any]
+) -> tuple[io.Scan, str]:
+    """The scan, and the method: the one that is given, or one that suits."""
+    modelled = any(flags[name] is not None for name in emission.MODEL)
+    if method is not None:
+        METHODS[method].arguments(method, flags)  # a wrong flag is told before the reading
+    if modelled or (method is not None and METHODS[method].counts):
+        settings["emission"] = True
+    scan = io.read_scan(file, **settings)
+    for note in scan.notes:
+        click.echo(note)
+    if (
+        method is None
+        and scan.emission
+        and not modelled
+        and (scan.corrected or scan.data.min() < 0)
+    ):
+        why = "" if scan.corrected else ", since some are negative"
+        click.echo(f"the counts have been corrected{why}; so the method is fbp")
+        method = "fbp"
+    return scan, method or ("mlem" if scan.emission else "fbp")
 
 
 def _solve(
-    method: Method,
-    name: str,
-    scan_file: Path,
-    scan: io.Scan,
-    grid: Grid,
-    settings: Settings,
-    flags: dict[str, Any],
-) -> tuple[solvers.Result, dict[str, _checks.Floats]]:
-    """The result, and further images by their kind."""
-    arguments, geometry, data = method.arguments(name, flags), scan.geometry, _cleaned(scan, flags)
-    if scan.emission and not method.counts:  # the other methods have no model, so it is undone
-        data = data if scan.background is None else data - scan.background
-        if scan.attenuation is not None:
-            data = np.divide(
-                data, scan.attenuation, np.zeros_like(data), where=scan.attenuation > 0
-            )
-    if method.solver is solvers.fbp:
-        return solvers.fbp(geometry, data, grid, progress=options.on_terminal(), **arguments), {}
-    if getattr(geometry, "detector_tilt", 0) and not method.counts:
-        geometry, data = preprocessing.straighten(geometry, data)
-        click.echo("resampled the views onto an upright detector")
-    if name == "nibem" and grid.ndim == 2 and not (flags["model"] or flags["basis"] == "blobs"):
-        flags = flags | {"model": "strip"}
-    projector = options.projector_of(geometry, grid, flags)
-    if flags["start_image"]:
-        start = io.read_volume(flags["start_image"]).array
-        if scan.water is not None:
-            start = preprocessing.from_hounsfield(start, scan.water)
-        if isinstance(projector.basis, Blobs):
-            start = solvers.fit_blobs(
-                projector.basis, start, iterations=0 if method.counts else 3
-            ).coefficients
-        arguments["start"] = start
-
-    A: Operator = projector
-    if method.counts:
-        A, model = emission.model_of(A, scan_file, scan, settings, flags)
-        arguments |= model
-        data = data if model["mask"] is None else np.where(model["mask"], data, np.float32(0))
-        if name == "gem":
-            arguments["weights"] = emission.weights_of(scan, grid, flags)
-        if arguments.get("fwhm", 0) is None:
-            arguments["fwhm"] = 2 * min(grid.spacing)
-        if arguments.get("strength", 0) is None:
-            strength = typical_strength(A, data, model["attenuation"])
-            arguments["strength"] = strength * (1 if name == "gem" else 2 * grid.ndim)
-            click.echo(f"the strength is {arguments['strength']:.3g}")
-        if "subsets" in arguments and flags["subsets"] is None:
-            arguments["subsets"] = min(arguments["subsets"], len(data))
-    result = method.solver(A, data, progress=options.on_terminal(), **arguments)
-    images = {kind: getattr(result, kind) for kind in ("lower", "upper") if hasattr(result, kind)}
-    if flags["bootstrap"]:
-        again = partial(method.solver, A, **arguments)
-        spread = evaluation.bootstrap(
-            again, data, replicates=flags["bootstrap"], batched=True, seed=0
+    call: Call, method: str, scan: io.Scan, grid: Grid, outputs: Outputs, flags: dict[str, Any]
+) -> tuple[solvers.Result, Checkpoint | None]:
+    shown = {"progress": options.on_terminal()} if METHODS[method].takes("progress") else {}
+    if not METHODS[method].takes("callback"):
+        return call(call.data, **shown), None
+    others = {name: value for name, value in call.arguments.items() if name != "iterations"}
+    seconds = (
+        _CHECKPOINT_SECONDS if flags["checkpoint_every"] is None else flags["checkpoint_every"]
+    )
+    job = digest(method, call.model, call.data, {k: v for k, v in others.items() if v is not None})
+    checkpoint = Checkpoint(outputs.checkpoint, job, seconds, bool(flags["keep_checkpoint"]))
+    if not flags["restart"]:
+        checkpoint.load(call.arguments.get("iterations", math.inf))
+    if checkpoint.resumed:
+        click.echo(
+            f"going on from iteration {len(checkpoint.resumed.history)} of {checkpoint.path}"
         )
-        images["std"] = spread.deviation
-    return result, images
+    try:
+        return call(call.data, callback=checkpoint, **shown), checkpoint
+    except solvers.Interrupted as stop:
+        write_placed(outputs.interrupted, scan, grid, in_units(scan, stop.result.image))
+        again = "; the same command goes on from the checkpoint" * checkpoint.path.exists()
+        click.echo(f"that is iteration {stop.result.iterations}{again}")
+        raise
 
 
-def _grid(scan: io.Scan, shape: Any, spacing: Any, center: Any) -> Grid:
-    """What is not given keeps the scan's field of view."""
-    ndim = scan.geometry.ndim
-    if shape is not None and spacing is not None and np.ndim(shape):
-        grid = Grid(shape, spacing)
-    else:
-        grid = scan.grid or default_grid(scan.geometry)
-        extents = np.multiply(grid.shape, grid.spacing)
-        if spacing is None and shape is not None:
-            # Voxels keep their proportions, and the grid its width.
-            width = _checks.count("shape", shape if np.ndim(shape) == 0 else max(shape[-2:]))
-            spacing = np.multiply(grid.spacing, max(grid.shape[-2:]) / width)
-            if np.ndim(shape) == 0 and grid.shape[0] < max(grid.shape) / 16:
-                spacing[0] = grid.spacing[0]  # a few slices stay as they are
-        sizes = _checks.positive_per_axis(
-            "spacing", grid.spacing if spacing is None else spacing, ndim
-        )
-        fitted = [max(1, round(extent / size)) for extent, size in zip(extents, sizes, strict=True)]
-        if shape is not None:
-            fitted = shape if np.ndim(shape) else [*fitted[:-2], shape, shape]
-        if len(fitted) != ndim:
-            raise ValueError(f"--shape needs {ndim} numbers for this scan, got {len(fitted)}")
-        grid = Grid(fitted, sizes, grid.center)
-    return grid if center is None else grid.replace(center=center)
+def _in_slabs(scan_file: Path, output: Path, method: str | None, flags: dict[str, Any]) -> None:
+    outline = outline_of(existing(scan_file))
+    method = method or ("mlem" if outline.emission else "fbp")
+    if method not in OPTIONS:
+        raise ValueError(f"in slabs, and on a cluster, the methods are {', '.join(OPTIONS)}")
+    usable = (*OPTIONS[method], "slabs", "scheduler", "shape", "spacing", "center")
+    if wrong := [name for name, value in flags.items() if value is not None and name not in usable]:
+        raise ValueError(f"{emission.flag_of(wrong[0])} does not apply to {method} in slabs")
+    given = {name: flags[name] for name in OPTIONS[method] if flags[name] is not None}
+    grid, began = grid_of(outline, flags), time.perf_counter()
+    history = reconstruct_in_slabs(
+        scan_file,
+        output,
+        method,
+        grid=grid,
+        slabs=flags["slabs"],
+        client=flags["scheduler"],
+        progress=options.on_terminal(),
+        **(METHODS[method].defaults | given),
+    )
+    _report(method, grid, len(history), began)
+    click.echo(f"wrote {output}")

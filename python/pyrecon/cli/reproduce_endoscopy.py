@@ -14,6 +14,7 @@ from pyrecon.cli.touring import Tour, tour_options
 from pyrecon.endoscopy import plan_path
 from pyrecon.experiments import endoscopy as experiment
 from pyrecon.experiments.report import Report, Table
+from pyrecon.io._files import made_folder
 from pyrecon.preprocessing import to_hounsfield
 
 
@@ -45,7 +46,7 @@ def reproduce_endoscopy(
         raise ValueError(f"{volume_file} must be a 3D CT image in Hounsfield units, with air in it")
     seeds = seeding.read_seeds(seed_files, volume)
     name, grid = object_name(name, seeds), volume.grid
-    label, folder = 1 + list(seeds).index(name), options.made_folder(output)
+    label, folder = 1 + list(seeds).index(name), made_folder(output)
     tour = Tour(folder / video, **flags)
     files = [folder / "reconstruction.nii.gz", folder / "labels.nii.gz"]
     options.refuse_overwriting([*files, *tour.outputs], [volume_file, *seed_files])

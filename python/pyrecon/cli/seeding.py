@@ -18,8 +18,8 @@ from pyrecon.emission.placing import placed
 from pyrecon.geometry import Grid
 from pyrecon.geometry.grid import affine_of
 from pyrecon.geometry.lattice import KINDS
-from pyrecon.io._files import suffix_of, writable
-from pyrecon.io.volumes import PLACED_SUFFIXES
+from pyrecon.io._files import writable
+from pyrecon.io.volumes import is_placed
 from pyrecon.plotting.picker import SeedPicker
 from pyrecon.segmentation.affinity import NAMES
 
@@ -61,7 +61,7 @@ def respaced(volume: io.Volume, path: Path, spacing: Any) -> io.Volume:
             return io.Volume(volume.array, affine_of(grid))
         scales = [*(1,) * (3 - grid.ndim), *np.divide(grid.spacing, volume.spacing), 1]
         return io.Volume(volume.array, volume.affine * scales)
-    if volume.spacing == (1,) * volume.array.ndim and suffix_of(path) not in PLACED_SUFFIXES:
+    if volume.spacing == (1,) * volume.array.ndim and not is_placed(path):
         click.echo(f"{path.name} states no spacing, so it is taken as 1 mm; --spacing sets it")
     return volume
 
@@ -70,7 +70,7 @@ def read_beside(path: Path, volume_file: Path, volume: io.Volume) -> NDArray[Any
     """A mask or labels on the volume's voxels; from another grid, through the world."""
     other = io.read_volume(path)
     alike = other.array.shape == volume.array.shape
-    if not all(suffix_of(file) in PLACED_SUFFIXES for file in (path, volume_file)):
+    if not all(is_placed(file) for file in (path, volume_file)):
         return _checks.shaped(str(path), other.array, volume.array.shape, "image")
     if alike and np.allclose(other.affine, volume.affine, atol=1e-3):
         return other.array

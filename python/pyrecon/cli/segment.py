@@ -11,7 +11,7 @@ from pyrecon.cli import options, seeding
 from pyrecon.io import volumes
 from pyrecon.io._files import suffix_of, writable
 from pyrecon.io.pictures import write_figure
-from pyrecon.io.tables import write_csv
+from pyrecon.io.tables import printable, write_csv
 
 
 @click.command()
@@ -64,7 +64,7 @@ def segment(
     click.echo(f"segmented {options.listed(result.shape)} in {time.perf_counter() - began:.2f} s")
     unit, scale = ("mL", 1e-3) if volume.array.ndim == 3 else ("mm²", 1.0)
     sizes = [float(f"{size * scale:.6g}") for size in result.volumes().values()]
-    names = [options.printable(name) for name in result.names]
+    names = [printable(name) for name in result.names]
     for label, (name, size) in enumerate(zip(names, sizes, strict=True), 1):
         click.echo(f"{label:>3}  {name:<{max(map(len, names))}}  {size:>10.5g} {unit}")
 

@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from pyrecon import _checks, io, phantoms
-from pyrecon.cli import options
+from pyrecon.cli import options, simulate_pet
 from pyrecon.cli.covering import covering
 from pyrecon.cli.emission import map_survival
 from pyrecon.geometry import Grid, PiHelix, default_grid
@@ -21,14 +21,14 @@ from pyrecon.operators import Blobs, DetectorBlur, Operator
 from pyrecon.preprocessing.hounsfield import WATER, from_hounsfield
 from pyrecon.solvers import fit_blobs
 
-_PHANTOMS = {"shepp-logan": phantoms.shepp_logan_3d, "shepp-logan-2d": phantoms.shepp_logan_2d}
+_PHANTOMS = ("shepp-logan", "shepp-logan-2d", "vessel-tree")
 _EMISSION = ("randoms", "attenuation_map", "detector_fwhm")
 _NOISE = ("photons", "least_count", "scatter", "statistics")
 
 
 @click.command()
 @click.argument("subject", metavar="OBJECT")
-@options.output_option("The scan: .h5; or for counts alone, Interfile, .hs.")
+@options.output_option("The scan: .h5; for counts alone, Interfile, .hs; for pet-ensemble, .scn.")
 @click.option("--photons", type=float, help="The open beam's count in a bin; by default no noise.")
 @click.option("--least-count", type=float, help="Or the count in the darkest bin.")
 @click.option("--scatter", type=float, help="The part of a bin's photons that its neighbours get.")
@@ -51,6 +51,7 @@ _NOISE = ("photons", "least_count", "scatter", "statistics")
     help="An image's. By default hu if it has values under −500.",
 )
 @options.basis_options("By default 2 for a phantom, and 1 for an image.")
+@simulate_pet.ensemble_options
 @options.setting_options(GEOMETRY)
 @options.threads_option
 def simulate(
@@ -64,16 +65,29 @@ def simulate(
 ) -> None:
     """Simulate a scan of a phantom or an image.
 
-    OBJECT is shepp-logan, shepp-logan-2d, or an image: a CT volume in Hounsfield units, or
-    attenuation per mm. A phantom fills the field of view, and its value 1 is water. Settings that
-    are not given are chosen to cover the object: a cone beam in 3D, and a parallel beam in 2D.
-    For a helical scan, give --beam pi, or a --pitch.
+    OBJECT is shepp-logan, shepp-logan-2d, vessel-tree, or an image: a CT volume in Hounsfield
+    units, or attenuation per mm. A phantom fills the field of view, and its value 1 is water.
+    Settings that are not given are chosen to cover the object: a cone beam in 3D, and a parallel
+    beam in 2D. For a helical scan, give --beam pi, or a --pitch.
 
     With --counts, OBJECT is jaszczak or an image of activity, and the beam is parallel or a ring.
+
+    The OBJECT pet-ensemble is a random head with 69 features in a 3D PET scanner. Its image and its
+    description, NAME.pde, are written too; with -o NAME.pde, only that.
     """
+    if subject.lower() == simulate_pet.NAME:
+        others = {"geometry": settings_file, "units": units, "high_contrast": high_contrast or None}
+        simulate_pet.simulate_ensemble(output, seed, flags | others)
+        return
+    if any(flags[name] is not None for name in simulate_pet.FLAGS):
+        raise ValueError(
+            f"--study, --phantoms and --attenuation-factors are for {simulate_pet.NAME}"
+        )
     output = writable(output, SUFFIXES)
     settings = gathered_settings(settings_file, {name: flags[name] for name in GEOMETRY})
-    options.refuse_overwriting([output], [subject, settings_file, flags["attenuation_map"]])
+    options.refuse_overwriting(
+        [output], [subject, settings_file, flags["attenuation_map"], *settings.values()]
+    )
     if flags["counts"] is not None:
         if (
             high_contrast
@@ -98,7 +112,7 @@ def simulate(
     if subject.lower() in _PHANTOMS:
         if units or any(flags[name] is not None for name in options.BASIS if name != "samples"):
             raise ValueError("a phantom is projected exactly, and takes no --units or basis")
-        phantom = _PHANTOMS[subject.lower()](high_contrast=high_contrast)
+        phantom = _phantom(subject.lower(), high_contrast, seed)
         ndim = 2 if settings.get("beam") == "fan" else phantom.ndim
         geometry = covering(settings, Grid((128,) * ndim), radius=64)
         grid = default_grid(geometry)
@@ -126,6 +140,15 @@ def simulate(
         data = phantoms.add_photon_noise(data, **noise, seed=seed)
     io.write_scan(output, geometry, data, grid=grid, **stored)
     click.echo(f"wrote {output}: {type(geometry).__name__}, {options.listed(data.shape)} bins")
+
+
+def _phantom(name: str, high_contrast: bool, seed: int) -> phantoms.Phantom:
+    """Within ±1."""
+    if name == "vessel-tree":
+        return phantoms.vessel_tree(seed, size=2.0)
+    return (phantoms.shepp_logan_2d if name.endswith("2d") else phantoms.shepp_logan_3d)(
+        high_contrast=high_contrast
+    )
 
 
 def _simulate_emission(

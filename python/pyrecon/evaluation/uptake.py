@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Bools, Floats, Shape
+from pyrecon._cluster import Client, results_of
 from pyrecon._runtime import chunks
 from pyrecon.solvers._emission import checked_counts
 
 _BATCH_VALUES = 1 << 23
+_LARGEST_BATCH = 128  # so that a cluster has several to share
 
 
 @dataclass(frozen=True)
@@ -97,24 +99,32 @@ def bootstrap(
     frames: bool = False,
     batched: bool = False,
     seed: int | None = None,
+    client: Client = None,
 ) -> Bootstrap:
     """How much ``reconstruct(counts)`` would vary from scan to scan, from `resample`'s replicates.
 
-    With ``batched`` it is given stacks of them, which emission solvers run much faster.
+    With ``batched`` it is given stacks of them, which emission solvers run much faster. With a Dask
+    ``client``, or a scheduler's address, they run on that cluster and give the same.
     """
     measured, entropy = _sources(counts, frames, seed)
     size = math.prod(measured.shape[frames:])
-    budget = max(16, _BATCH_VALUES // size // 16 * 16) if batched else 1
-    first: Any = None
-    sums: Any = 0.0
-    squares: Any = 0.0
-    for part in chunks(_checks.count("replicates", replicates, least=2), 1, budget):
+    budget = min(max(16, _BATCH_VALUES // size // 16 * 16), _LARGEST_BATCH) if batched else 1
+    parts = chunks(_checks.count("replicates", replicates, least=2), 1, budget)
+
+    def images_of(part: slice) -> Any:
         scans = _replicates(measured, range(part.start, part.stop), frames, entropy)
-        images = np.asarray(reconstruct(scans) if batched else [reconstruct(scans[0])], np.float64)
+        images = np.asarray(reconstruct(scans) if batched else [reconstruct(scans[0])])
         if len(images) != len(scans):
             raise ValueError(
                 f"given {len(scans)} scans at once, reconstruct made {len(images)} images"
             )
+        return images
+
+    first: Any = None
+    sums: Any = 0.0
+    squares: Any = 0.0
+    for found in results_of(images_of, parts, client):
+        images = found.astype(np.float64)
         first = images[0].copy() if first is None else first
         images -= first
         sums, squares = sums + images.sum(axis=0), squares + np.square(images).sum(axis=0)

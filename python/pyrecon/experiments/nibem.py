@@ -8,6 +8,7 @@ import numpy as np
 
 from pyrecon import evaluation, phantoms, plotting, solvers
 from pyrecon._checks import Floats
+from pyrecon._cluster import Client
 from pyrecon.experiments.report import Report, Say, Table
 from pyrecon.geometry import Grid, ParallelBeam
 from pyrecon.operators import Projector, Voxels
@@ -24,14 +25,14 @@ def _scanner(size: int, width: float) -> Projector:
     return Projector(geometry, Voxels(grid, "strip"))
 
 
-def run(quick: bool, say: Say) -> Report:
+def run(quick: bool, say: Say, client: Client = None) -> Report:
     """Kucharczak's Table 1, the radius against the bootstrap, and coverage against counts.
 
     In full it takes some 10 minutes on 2 cores, nearly all for the bootstrap.
     """
     report = Report()
     _coverage(report, quick, say)
-    _radius(report, quick, say)
+    _radius(report, quick, say, client)
     return report
 
 
@@ -91,7 +92,7 @@ def _cylinders(A: Projector) -> Floats:
     return Phantom([Ellipsoid((0, 0), 250.0, 0.5), *inserts]).digitize(A.basis.grid, samples=1)
 
 
-def _radius(report: Report, quick: bool, say: Say) -> None:
+def _radius(report: Report, quick: bool, say: Say, client: Client) -> None:
     from matplotlib.figure import Figure
     from scipy.stats import spearmanr
 
@@ -128,7 +129,7 @@ def _radius(report: Report, quick: bool, say: Say) -> None:
                 )
         em = partial(solvers.mlem, A, iterations=result.iterations)
         spread = evaluation.bootstrap(
-            em, frames, replicates=replicates, frames=True, batched=True, seed=0
+            em, frames, replicates=replicates, frames=True, batched=True, seed=0, client=client
         ).deviation
         radius, active = result.radius, activity > 0
         masks = [

@@ -7,6 +7,7 @@ from pyrecon.geometry.fan import FanBeam
 from pyrecon.geometry.grid import Grid
 from pyrecon.geometry.lattice import Lattice
 from pyrecon.geometry.lines import Lines
+from pyrecon.geometry.panels import PetPanels
 from pyrecon.geometry.parallel import ParallelBeam
 from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.geometry.ring import PetRing
@@ -20,6 +21,7 @@ __all__ = [
     "Lattice",
     "Lines",
     "ParallelBeam",
+    "PetPanels",
     "PetRing",
     "PiHelix",
     "VectorBeam",

@@ -8,10 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks, _core
+from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Doubles, Floats, Shape
 from pyrecon._value import Value
 from pyrecon.geometry.grid import Grid, checked_grid
+
+
+class OutOfView(ValueError):
+    """No ray meets the grid."""
 
 
 class Geometry(Value, ABC):
@@ -43,10 +47,18 @@ class Geometry(Value, ABC):
     def _axes(self) -> tuple[str, ...]:
         return ()
 
+    @property
+    def _data_shape(self) -> Shape:
+        """`shape`, with all views on the first axis."""
+        return self.shape
+
     def _checked_data(self, data: ArrayLike) -> Floats:
         return _checks.floats(
             "data", _checks.shaped("data", data, self.shape, "geometry", self._axes)
         )
+
+    def _check_scale(self, grid: Grid) -> None:
+        """Kernels count in voxels, so the scanner's sizes must be within their range."""
 
     def _check_grid(self, grid: Grid, margin: float = 0.0) -> None:
         """Some ray must pass through the grid, or within ``margin`` of it."""
@@ -54,6 +66,9 @@ class Geometry(Value, ABC):
             raise ValueError(
                 f"the geometry is {self.ndim}D but the grid is {grid.ndim}D: {grid.shape}"
             )
+        _memory.require_array(self._data_shape[1:], 4, "one view")
+        self._check_scale(grid)
+        margin = min(margin, 1e3 * min(grid.spacing))
         grown = grid.replace(spacing=np.add(grid.spacing, 2 * margin / np.array(grid.shape)))
         if not self._native().meets(grown._native()):
             extent = ", ".join(
@@ -62,7 +77,7 @@ class Geometry(Value, ABC):
                     grid._axes, grid.shape, grid.spacing, grid.center, strict=True
                 )
             )
-            raise ValueError(
+            raise OutOfView(
                 f"no ray meets the grid, which spans {extent}; check its center, and that the "
                 "grid and the geometry use the same unit"
             )
@@ -127,6 +142,7 @@ class Beam(Geometry):
 
     def rays(self) -> tuple[Doubles, Doubles]:
         """The source, or the bin's centre if rays are parallel, and each ray's unit direction."""
+        _memory.require_array(self.shape, 120, "listing the rays")
         points, directions = self._rays_at(
             np.arange(self.rows or 1, dtype=np.float64), np.arange(self.columns, dtype=np.float64)
         )
@@ -135,6 +151,33 @@ class Beam(Geometry):
             np.array(points[..., -self.ndim :]).reshape(shape),
             np.array(directions[..., -self.ndim :]).reshape(shape),
         )
+
+    def _check_scale(self, grid: Grid) -> None:
+        frames, voxel = self._frames(), min(grid.spacing)
+        layout = self._layout(np.array([-0.5, 0.5, self.columns - 0.5]))
+        steps = [np.abs(frames.across).max(axis=1) * np.abs(layout[1] - layout[0])[:2].max()]
+        steps += [np.abs(frames.up).max(axis=1)] * (self.rows is not None)
+        places = [
+            frames.anchor,
+            layout[:, :1, None] * frames.across,
+            layout[:, 2:, None] * frames.up,
+        ]
+        places += [frames.source] * (not self._parallel)
+        farthest = max(np.abs(place).max() for place in places) / voxel
+        # A bin's size where the grid is, roughly.
+        shrink = 1.0
+        if not self._parallel:
+            detector = frames.anchor + layout[0, 1] * frames.ahead - frames.source
+            middle = in_3d(np.array(grid.center)) - frames.source
+            shrink = max(np.abs(middle).max(), voxel) / np.abs(detector).max()
+        least, most = np.min(steps) * shrink / max(grid.spacing), np.max(steps) * shrink / voxel
+        if not (least > 1e-6 and most < 1e6 and farthest < 1e10):
+            raise ValueError(
+                f"the scanner's bins are {least:.2g} to {most:.2g} voxels wide, and its parts up "
+                "to "
+                f"{farthest:.2g} voxels away; check that the grid and the geometry use the same "
+                "unit"
+            )
 
     def _rays_at(self, rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
         """Rays as ``(view, row, column, 3)``, through fractional rows and columns."""
@@ -147,6 +190,9 @@ class Beam(Geometry):
         return np.broadcast_to(points, bins.shape), np.broadcast_to(directions, bins.shape)
 
     def _native(self, samples: int = 1, shift: tuple[float, float] = (0, 0)) -> _core.Beam:
+        _memory.require(
+            400 * self._views + 200 * self.columns * samples, f"a scanner of {self.shape}"
+        )
         down = 1 if self.rows is None else samples
         frames = self._frames()
         table = np.stack(list(vars(replace(frames, up=frames.up / down)).values()), axis=1)

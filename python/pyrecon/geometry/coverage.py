@@ -6,17 +6,25 @@ from pyrecon import _checks
 from pyrecon.geometry.base import Beam, Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
 from pyrecon.geometry.helix import Helix
+from pyrecon.geometry.panels import PetPanels
+from pyrecon.geometry.parallel import ParallelBeam
 
 
 def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None = None) -> Grid:
     """A grid on the z axis that is as wide and as high as the detector's view of that axis.
 
     Its voxels are the size of a bin at the axis, unless ``spacing`` is given. A detector that
-    is shifted far to one side covers a field as wide as twice its longer part.
+    is shifted far to one side covers a field as wide as twice its longer part. For PET panels it is
+    the middle half of the scanner's length, which all tilts see well.
     """
     if not isinstance(checked_geometry(geometry), Beam):
         raise ValueError("lines have no detector to size a grid by; give the grid's shape")
     assert isinstance(geometry, Beam)
+    if isinstance(geometry, PetPanels):
+        size = geometry.pixel_size
+        slices = max(1, min(geometry.rows, round(geometry.height / 2 / size)))
+        level = ParallelBeam([0.0], columns=geometry.columns, rows=slices, pixel_size=size)
+        return default_grid(level, spacing)
     if getattr(geometry, "detector_tilt", 0):
         geometry = geometry.replace(detector_tilt=0.0)
     rows, columns = geometry.rows or 1, geometry.columns

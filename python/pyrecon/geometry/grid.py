@@ -1,10 +1,11 @@
 """The voxel grid."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from pyrecon import _checks, _core
+from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Doubles, Shape
 from pyrecon._value import Value
 
@@ -33,6 +34,18 @@ class Grid(Value):
             spacing=_checks.positive_per_axis("spacing", spacing, len(lengths)),
             center=_checks.per_axis("center", center, len(lengths)),
         )
+        least, most = min(self.spacing), max(self.spacing)
+        if (
+            least < 1e-12
+            or most > min(1e12, 1e6 * least)
+            or max(map(abs, self.center)) > 1e9 * least
+        ):
+            raise ValueError(
+                "voxels must measure from 1e-12 to 1e12, within a factor of a million of each "
+                "other, and lie within 1e9 of their size from the origin; got the spacing "
+                f"{self.spacing} "
+                f"and the center {self.center}"
+            )
 
     @property
     def ndim(self) -> int:
@@ -54,6 +67,11 @@ class Grid(Value):
         return ("z", "y", "x")[-self.ndim :]
 
     def _native(self) -> _core.Grid:
+        if math.prod(self.shape) > 1 << 50 or max(self.shape) > 1 << 22:  # kernels count in float32
+            _memory.require_array(self.shape, 4, "an image")
+            raise ValueError(
+                f"a grid may have at most {1 << 22:,} voxels along an axis: {self.shape}"
+            )
         if self.ndim == 3:
             return _core.Grid(self.shape, self.spacing, self.origin, False)
         return _core.Grid((1, *self.shape), (1.0, *self.spacing), (0.0, *self.origin), True)

@@ -1,10 +1,13 @@
 """A flat detector in any pose for each view."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles
+from pyrecon.geometry import poses
 from pyrecon.geometry.base import Beam, Frames, flat_layout, in_3d
 
 
@@ -74,6 +77,33 @@ class VectorBeam(Beam):
             }
         )
         self._check_facing()
+
+    @classmethod
+    def c_arm(
+        cls,
+        angles: ArrayLike,
+        elevations: ArrayLike = 0.0,
+        *,
+        rows: int,
+        columns: int,
+        pixel_size: float | Sequence[float],
+        source_to_axis: float,
+        source_to_detector: float,
+    ) -> "VectorBeam":
+        """A `ConeBeam` whose central ray also climbs towards +z, at each view's elevation."""
+        vectors = poses.of_c_arm(angles, elevations, pixel_size, source_to_axis, source_to_detector)
+        return cls(rows=rows, columns=columns, **vectors)
+
+    @classmethod
+    def from_matrices(
+        cls, matrices: ArrayLike, *, rows: int, columns: int, order: str = "zyx"
+    ) -> "VectorBeam":
+        """From a 3 × 4 matrix for each view, of any scale, with the origin in front of the source.
+
+        It takes (z, y, x, 1) to w · (row, column, 1); or, in the ``order`` "xyz" that calibrations
+        mostly use, (x, y, z, 1) to w · (column, row, 1). The first bin's middle is at 0.
+        """
+        return cls(rows=rows, columns=columns, **poses.of_matrices(matrices, order, rows, columns))
 
     def _check_facing(self) -> None:
         frames = self._frames()

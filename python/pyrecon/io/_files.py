@@ -60,3 +60,11 @@ def replacing(target: Path) -> Iterator[Path]:
         partial.replace(real)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def made_folder(path: Path) -> Path:
+    folder = path.expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file, but the output is a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

@@ -80,3 +80,34 @@ def read_numbers(path: Path) -> tuple[list[float], str]:
             "write one number on each line, with a decimal point"
         )
     return [float(cell) for _, cells in rows for cell in cells], " ".join(title)
+
+
+def read_rows(path: Path) -> list[list[float]]:
+    """A table of numbers, below any title lines."""
+    lines = [
+        re.sub(r"#.*|[\[\]\"]", " ", line).strip(" \t,;") for line in read_text(path).split("\n")
+    ]
+    filled = [line for line in lines if re.match(r"[+-]?[.,]?\d", line)]
+    # Commas are decimal ones where something else parts the numbers.
+    decimal = not any("." in line or ", " in line for line in filled) and all(
+        re.search(r"[;\s]", line) for line in filled
+    )
+    rows: list[list[float]] = []
+    for number, line in enumerate(lines, 1):
+        cells = (
+            re.split(r"[;\s]+", line.replace(",", ".")) if decimal else re.split(r"[,;\s]+", line)
+        )
+        wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        if not line or (wrong and not rows and 2 * len(wrong) >= len(cells)):
+            continue
+        if wrong:
+            raise ValueError(f"{path}, line {number}: {wrong[0]!r} is not a number")
+        if rows and len(cells) != len(rows[0]):
+            raise ValueError(
+                f"{path}, line {number} holds {len(cells)} numbers, and those before it "
+                f"{len(rows[0])}"
+            )
+        rows.append([float(cell) for cell in cells])
+    if not rows:
+        raise ValueError(f"{path} holds no table of numbers")
+    return rows

@@ -7,10 +7,9 @@ import numpy as np
 
 from pyrecon.io._files import reading
 from pyrecon.io.recording import Recording, from_variables, set_angles
+from pyrecon.io.world import MILLIMETRES
 
 _AXES = {"theta": "view", "y": "row", "x": "column"}
-_MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "nm": 1e-6}
-_MILLIMETRES |= {"micron": 1e-3, "microns": 1e-3}
 # The size of a pixel at the sample. The detector's own pixel_size leaves out the optics.
 _PIXEL_SIZES = (
     "measurement/instrument/detector/actual_pixel_size_x",
@@ -55,7 +54,7 @@ def read_exchange(path: Path, variable: str | None) -> Recording:
             recording.settings["axes"] = ",".join(_AXES[axis] for axis in order)
         for key in _PIXEL_SIZES:
             unit = text_of(file[key].attrs.get("units", "")).lower() if key in file else ""
-            if unit in _MILLIMETRES and (size := float(np.ravel(file[key][()])[0])) > 0:
-                recording.settings["pixel_size"] = size * _MILLIMETRES[unit]
+            if unit in MILLIMETRES and (size := float(np.ravel(file[key][()])[0])) > 0:
+                recording.settings["pixel_size"] = size * MILLIMETRES[unit]
                 break
         return recording

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyrecon import _checks
+from pyrecon import _checks, _memory
 from pyrecon.io._files import reading
 from pyrecon.io.recording import Recording, from_variables
 
@@ -30,6 +30,7 @@ def _variables(path: Path) -> dict[str, Any]:
     def plain(item: Any) -> Any:
         if isinstance(item, h5py.Group):
             return {key: plain(item[key]) for key in item if not key.startswith("#")}
+        _memory.require_array(item.shape, item.dtype.itemsize, f"{item.name} in {path}, an array")
         return np.squeeze(np.transpose(item[()]))  # MATLAB's first axis is the fastest
 
     with reading(path, "a MATLAB file"):

@@ -1,7 +1,8 @@
 """PNG files."""
 
 import warnings
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +17,15 @@ if TYPE_CHECKING:
 SUFFIXES = (".png",)
 
 
-def write_figure(path: PathLike, figure: "Figure") -> None:
-    with replacing(writable(path, SUFFIXES)) as partial, warnings.catch_warnings():
+def save_figure(target: Path | BinaryIO, figure: "Figure") -> None:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script
-        figure.savefig(partial)
+        figure.savefig(target, format="png")
+
+
+def write_figure(path: PathLike, figure: "Figure") -> None:
+    with replacing(writable(path, SUFFIXES)) as partial:
+        save_figure(partial, figure)
 
 
 def write_pixels(path: PathLike, pixels: ArrayLike) -> None:

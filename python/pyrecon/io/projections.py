@@ -12,29 +12,39 @@ from numpy.typing import NDArray
 from pyrecon import _checks, preprocessing
 from pyrecon._checks import Floats
 from pyrecon.emission import survival_from_scans
+from pyrecon.geometry.base import Beam
 from pyrecon.geometry.orbit import Orbit
+from pyrecon.geometry.parallel import ParallelBeam
 from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.geometry.ring import PetRing
-from pyrecon.io import interfile, tiff
-from pyrecon.io._files import PathLike, existing, reading, suffix_of
+from pyrecon.io import interfile, itk, nifti, petview, tiff
+from pyrecon.io._files import PathLike, existing, suffix_of
 from pyrecon.io.exchange import read_exchange
 from pyrecon.io.interfile_scans import read_projections
 from pyrecon.io.matlab import read_matlab
-from pyrecon.io.orbits import orbit_of, settings_of, spelled
+from pyrecon.io.numpy_files import read_arrays
+from pyrecon.io.orbits import settings_of, spelled
+from pyrecon.io.panel_scans import read_panel_scan
 from pyrecon.io.recording import Recording, from_variables
 from pyrecon.io.scan import Scan, read_own
+from pyrecon.io.scanners import scanner_of
 from pyrecon.io.settings import AUTO, DATA, Settings, gathered_settings, overridden
+from pyrecon.io.trajectories import RTK_TO_WORLD
+from pyrecon.io.volumes import read_volume
+from pyrecon.io.world import FROM_LPS
 from pyrecon.preprocessing.counts import averaged, checked_views
+from pyrecon.vessels import subtract
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs")
+_FEW_VIEWS = 32  # from so few, the axis is found only if that is asked for
 
 
 def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) -> Scan:
     """Reads projections, turns counts into line integrals, and builds the geometry.
 
-    It reads pyrecon's own HDF5, Data Exchange HDF5, Interfile, a TIFF stack or folder, .npy, .npz
-    and .mat. The counts of an emission scan stay as they are. Where nothing states the rotation
-    axis of a CT scan, it is found from the data. ``.notes`` tells what was done.
+    It reads pyrecon's own HDF5, Data Exchange HDF5, Interfile, Petview, a TIFF stack or folder,
+    .npy, .npz and .mat. The counts of an emission scan stay as they are. Where nothing states the
+    rotation axis of a CT scan, it is found from the data. ``.notes`` tells what was done.
 
     Args:
         path: The file or folder.
@@ -44,7 +54,7 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
     """
     file = existing(path)
     given = gathered_settings(settings, changes)
-    own = read_own(file) if suffix_of(file) in HDF5_SUFFIXES else None
+    own = ready_scan(file)
     if own is not None:
         return _changed(own, given) if given else own
 
@@ -52,11 +62,11 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
     stated = overridden(recording.settings, given)
     notes = recording.notes
     _put_axes_in_order(file, recording, stated.get("axes"))
-    geometry = orbit_of(stated, recording.data.shape)
+    geometry = scanner_of(stated, recording.data.shape, recording.origin)
     if "angles_deg" not in stated:
         for doubt in recording.doubts:
             warnings.warn(doubt, stacklevel=2)
-    if "pixel_size" not in stated and not isinstance(geometry, PetRing | PiHelix):
+    if "pixel_size" not in stated and isinstance(geometry, ParallelBeam):
         notes.append("no pixel size is stated, so lengths are in pixels")
     emission = bool(stated.get("emission"))
     if emission:
@@ -69,10 +79,24 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
         blank = read_companion("blank", stated["blank"], file, stated, recording.data.shape)
         data = -np.log(survival_from_scans(blank, recording.data))
         notes.append("took the logarithm of the blank over the transmission scan, both smoothed")
+    elif "mask_run" in stated:
+        before = read_companion(
+            "the mask run", stated["mask_run"], file, stated, recording.data.shape
+        )
+        data = subtract(before, recording.data)
+        notes.append("subtracted the logarithm of the mask run")
     else:
         data = _line_integrals(file, recording, stated)
     geometry = _aligned(geometry, data, stated, notes)
-    return Scan(data, geometry, None, tuple(notes), None, recording.to_world, emission)
+    to_world = RTK_TO_WORLD if "rtk_geometry" in stated else recording.to_world
+    return Scan(data, geometry, None, tuple(notes), None, to_world, emission)
+
+
+def ready_scan(path: Path) -> Scan | None:
+    """From a format that holds the whole geometry and needs no settings; else None."""
+    if suffix_of(path) == petview.SCAN_SUFFIX:
+        return read_panel_scan(path)
+    return read_own(path) if suffix_of(path) in HDF5_SUFFIXES else None
 
 
 def read_companion(
@@ -86,7 +110,9 @@ def read_companion(
         and suffix_of(scan) in (".npz", ".mat", *HDF5_SUFFIXES)
     ):
         recording = read_recording(scan, str(source))
-    elif own := read_own(existing(file)) if suffix_of(file) in HDF5_SUFFIXES else None:
+    elif suffix_of(file) == petview.SCAN_SUFFIX:
+        recording = Recording(petview.read_panels(existing(file))[0])
+    elif own := ready_scan(existing(file)):
         recording = Recording(own.data)
     else:
         try:
@@ -95,7 +121,8 @@ def read_companion(
             if variable is None:
                 raise
             recording = read_recording(file, variable)
-    _put_axes_in_order(file, recording, settings.get("axes"))
+    if len(shape) < 4:
+        _put_axes_in_order(file, recording, settings.get("axes"))
     return _checks.shaped(f"{what} {source}", recording.data, shape, "scan")
 
 
@@ -112,7 +139,7 @@ def _changed(scan: Scan, given: Settings) -> Scan:
         raise ValueError(f"settings cannot change a {type(scan.geometry).__name__}")
     stated = overridden(settings_of(scan.geometry), given)
     notes: list[str] = []
-    geometry = _aligned(orbit_of(stated, scan.data.shape), scan.data, stated, notes)
+    geometry = _aligned(scanner_of(stated, scan.data.shape), scan.data, stated, notes)
     return replace(scan, geometry=geometry, notes=tuple(notes))
 
 
@@ -129,13 +156,15 @@ def read_recording(path: Path, variable: str | None = None) -> Recording:
     if suffix == ".mat":
         return read_matlab(path, variable)
     if suffix in (".npy", ".npz"):
-        with reading(path, "a NumPy file"), path.open("rb") as file:
-            loaded = np.load(file, allow_pickle=False)
-            variables = {"data": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-        return from_variables(path, variables, variable)
+        return from_variables(path, read_arrays(path), variable)
+    if suffix in (*itk.SUFFIXES, *nifti.SUFFIXES):  # a stack of views, as RTK keeps it
+        stack = read_volume(path)
+        _, v, u, _ = FROM_LPS @ stack.affine[:, 3]
+        return Recording(stack.array, settings={"pixel_size": stack.spacing[-2:]}, origin=(v, u))
     raise ValueError(
-        f"{path} is not a scan that pyrecon reads: those are .h5, .hs, .tif, a folder of TIFFs, "
-        ".npy, .npz and .mat"
+        f"{path} is not a scan that pyrecon reads: those are .h5, .hs, .scn, .tif, a folder of "
+        "TIFFs, "
+        ".npy, .npz, .mat, .mha, .nrrd and .nii"
     )
 
 
@@ -213,10 +242,8 @@ def _line_integrals(path: Path, recording: Recording, stated: Settings) -> Float
     return data
 
 
-def _aligned(
-    geometry: Orbit | PiHelix, data: Floats, stated: Settings, notes: list[str]
-) -> Orbit | PiHelix:
-    if isinstance(geometry, PiHelix):
+def _aligned(geometry: Beam, data: Floats, stated: Settings, notes: list[str]) -> Beam:
+    if not isinstance(geometry, Orbit):
         return geometry
     axis = stated.get("axis_column")
     if stated.get("detector_tilt_deg") == AUTO:
@@ -226,6 +253,11 @@ def _aligned(
     elif axis == AUTO:
         column = preprocessing.find_axis(geometry, data)
     elif axis is None and (stated.get("emission") or isinstance(geometry, PetRing)):
+        return geometry
+    elif axis is None and len(data) <= _FEW_VIEWS:
+        notes.append(
+            f"the axis is taken at the middle column, since there are only {len(data)} views"
+        )
         return geometry
     elif axis is None:
         try:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrecon import _checks
+from pyrecon import _checks, _memory
 from pyrecon.io.settings import Settings
 
 
@@ -21,10 +21,10 @@ class Recording:
     darks: NDArray[Any] | None = None
     settings: Settings = field(default_factory=dict)
     to_world: _checks.Doubles | None = None
+    origin: tuple[float, ...] | None = None  # of an ITK image of the views, as (v, u)
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(
-        default_factory=list
-    )  # to warn of, if views are taken as evenly spaced
+    # To warn of, if views are taken as evenly spaced.
+    doubts: list[str] = field(default_factory=list)
 
 
 _ROLES = {
@@ -58,7 +58,12 @@ def from_variables(path: Path, variables: Mapping[str, Any], variable: str | Non
         raise ValueError(f"{path} has no {chosen!r}: {_checks.nearest_name(chosen, variables)}")
 
     def array(name: str) -> NDArray[Any]:
-        return _checks.real_array(f"{name} in {path}", variables[name])
+        stored = variables[name]
+        if hasattr(stored, "chunks"):  # a dataset that is still on disk
+            _memory.require_array(
+                stored.shape, stored.dtype.itemsize + 8, f"{name} in {path}, an array"
+            )
+        return _checks.real_array(f"{name} in {path}", stored)
 
     flats, darks = (array(name) if name else None for name in (found["flats"], found["darks"]))
     recording = Recording(array(chosen), flats, darks)

@@ -1,6 +1,7 @@
 """A scan in memory, and pyrecon's own file format for it. docs/formats.md has the layout."""
 
 import inspect
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks
+from pyrecon import _checks, _memory
 from pyrecon import geometry as geometries
 from pyrecon._checks import Doubles, Floats
+from pyrecon._runtime import chunks
 from pyrecon._value import Value
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
-from pyrecon.io import interfile
+from pyrecon.io import interfile, petview
 from pyrecon.io._files import PathLike, reading, replacing, suffix_of, writable
 from pyrecon.io.exchange import text_of
 from pyrecon.io.interfile_scans import write_projections
@@ -23,12 +25,13 @@ from pyrecon.operators.composed import bin_values
 
 FORMAT = "pyrecon-scan"
 VERSION = 1
-SUFFIXES = (".h5", ".hdf5", *interfile.SCAN_SUFFIXES)
+SUFFIXES = (".h5", ".hdf5", *interfile.SCAN_SUFFIXES, petview.SCAN_SUFFIX)
 _TYPES = (
     "ParallelBeam",
     "FanBeam",
     "ConeBeam",
     "PiHelix",
+    "PetPanels",
     "PetRing",
     "VectorBeam",
     "Lines",
@@ -51,6 +54,7 @@ class Scan:
         emission: Whether it is one of PET or SPECT.
         attenuation: For such a scan, each bin's chance to survive, if the file has it.
         background: Likewise, each bin's mean randoms and scatter.
+        corrected: Whether the counts have been divided by that chance already.
     """
 
     data: Floats
@@ -62,6 +66,7 @@ class Scan:
     emission: bool = False
     attenuation: Floats | None = None
     background: Floats | None = None
+    corrected: bool = False
 
     def __repr__(self) -> str:
         return f"<Scan: {type(self.geometry).__name__}, data {self.data.shape}>"
@@ -78,35 +83,49 @@ def write_scan(
     emission: bool = False,
     attenuation: ArrayLike | None = None,
     background: ArrayLike | None = None,
+    corrected: bool = False,
 ) -> None:
     """Writes projections with their geometry, and with more of what a `Scan` has.
 
-    A name that ends in .h5 makes pyrecon's own format. One in .hs makes Interfile, which holds an
-    emission scan's counts, geometry and ``to_world`` alone.
+    A name that ends in .h5 makes pyrecon's own format; ``data`` that are a memory map or an HDF5
+    dataset are then copied a part at a time. One in .hs makes Interfile, which holds an emission
+    scan's counts, geometry and ``to_world`` alone. One in .scn makes Petview, which holds the
+    corrected data of `PetPanels` alone, in 16 bits.
     """
     import h5py
 
     target = writable(path, SUFFIXES)
-    values = checked_geometry(geometry)._checked_data(data)
+    shape, own = checked_geometry(geometry).shape, suffix_of(target) in (".h5", ".hdf5")
+    lazy = own and isinstance(data, np.memmap | h5py.Dataset) and data.shape == shape
+    values: Any = data if lazy else geometry._checked_data(data)
     given = {"attenuation": attenuation, "background": background}
     model = {
-        name: bin_values(name, own, values.shape) for name, own in given.items() if own is not None
+        name: bin_values(name, bins, shape) for name, bins in given.items() if bins is not None
     }
+    if not own and (model or water is not None):
+        raise ValueError(f"{target.name} has no place for {min(model, default='water')}; use .h5")
+    if suffix_of(target) == petview.SCAN_SUFFIX:
+        petview.write_panels(target, geometry, values)
+        return
     if suffix_of(target) in interfile.SCAN_SUFFIXES:
-        if model or water is not None:
-            raise ValueError(f"Interfile has no place for {min(model, default='water')}; use .h5")
         frame = np.eye(4) if to_world is None else checked_affine("to_world", to_world)
         write_projections(target, geometry, values, frame)
         return
     with replacing(target) as partial, h5py.File(partial, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION)
-        file.create_dataset("data", data=values, fletcher32=True)
+        stored = file.create_dataset("data", shape, np.float32, fletcher32=True)
+        depth = stored.chunks[0]  # whole chunks at a time, or each would be written many times
+        for part in chunks(-(-shape[0] // depth), depth * math.prod(shape[1:]), 1 << 24):
+            views = slice(part.start * depth, part.stop * depth)
+            stored[views] = _checks.floats("data", values[views])
         _store(file.create_group("geometry"), geometry)
         if grid is not None:
             _store(file.create_group("grid"), checked_grid(grid))
-        if _checks.flag("emission", emission) or model:
+        if _checks.flag("emission", emission) or model or corrected:
             file.attrs["emission"] = 1
             file.update(model)
+        if _checks.flag("corrected", corrected):
+            file.attrs["corrected"] = 1
         if water is not None:
             file["water"] = _checks.positive("water", water)
         if to_world is not None:
@@ -133,8 +152,8 @@ def _restore(group: Any) -> Any:
     return kind(**{key: np.asarray(item)[()] for key, item in group.items()})
 
 
-def read_own(path: Path) -> Scan | None:
-    """None if it is an HDF5 file of another kind."""
+def read_own(path: Path, whole: bool = True) -> Scan | None:
+    """None if it is an HDF5 file of another kind. Unless ``whole``, it comes without its arrays."""
     import h5py
 
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
@@ -149,10 +168,39 @@ def read_own(path: Path) -> Scan | None:
         grid = _restore(file["grid"]) if "grid" in file else None
         water = _checks.positive("water", file["water"][()]) if "water" in file else None
         to_world = checked_affine("to_world", file["to_world"]) if "to_world" in file else None
+        emission, corrected = (bool(file.attrs.get(name, 0)) for name in ("emission", "corrected"))
+        _checks.shaped("data", np.broadcast_to(0, file["data"].shape), geometry.shape, "geometry")
+        if not whole:
+            return Scan(
+                np.zeros(0, np.float32),
+                geometry,
+                grid,
+                (),
+                water,
+                to_world,
+                emission,
+                corrected=corrected,
+            )
+        stored = [file[name] for name in ("data", "attenuation", "background") if name in file]
+        _memory.require(sum(item.nbytes for item in stored), f"{path}, a scan of {geometry.shape},")
         data = geometry._checked_data(file["data"][()])
         survival, added = (
             bin_values(name, file[name][()], data.shape) if name in file else None
             for name in ("attenuation", "background")
         )
-        emission = bool(file.attrs.get("emission", 0))
-        return Scan(data, geometry, grid, (), water, to_world, emission, survival, added)
+        return Scan(data, geometry, grid, (), water, to_world, emission, survival, added, corrected)
+
+
+def read_part(path: Path, name: str, views: slice, rows: slice) -> Floats | None:
+    """Those views and rows of one of a 3D scan's arrays, if it has that."""
+    import h5py
+
+    with reading(path, "HDF5"), h5py.File(path, "r") as file:
+        if name not in file:
+            return None
+        stored, wanted = file[name], (views, rows, slice(None))
+        shape = [len(range(n)[part]) for n, part in zip(file["data"].shape, wanted, strict=True)]
+        _memory.require_array(shape, 4, f"a part of {path}")
+        own = zip(stored.shape, wanted[3 - stored.ndim :], strict=True)
+        values = stored[tuple(part if n > 1 else slice(None) for n, part in own)]
+        return _checks.as_floats(np.broadcast_to(values, shape))

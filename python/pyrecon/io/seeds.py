@@ -34,7 +34,7 @@ def read_seeds(path: PathLike, volume: Volume, *, required: bool = True) -> dict
     file = existing(path)
     _checks.instance("volume", volume, Volume, "a Volume, from read_volume")
     suffix, shape = suffix_of(file), volume.array.shape
-    if suffix in volumes.SUFFIXES:
+    if suffix in volumes.READ_SUFFIXES or file.is_dir():
         return _from_image(file, volume)
     if suffix not in (".json", *_TABLES):
         raise ValueError(f"{file} is no file of seeds: those are .json, .csv, .fcsv, or an image")
@@ -106,7 +106,7 @@ def _json_points(text: str, found: dict[str, Any]) -> Iterator[tuple[str, Any, b
 def _from_image(file: Path, volume: Volume) -> dict[str, Indices]:
     """A NIfTI image on another grid is matched through the world."""
     labels, shape = volumes.read_volume(file), volume.array.shape
-    placed = suffix_of(file) in volumes.PLACED_SUFFIXES
+    placed = volumes.is_placed(file)
     try:
         if not placed or (
             labels.array.shape == shape and np.allclose(labels.affine, volume.affine, atol=1e-3)

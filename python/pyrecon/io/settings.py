@@ -1,7 +1,6 @@
 """What a scan's file does not say, from a TOML file, keywords or flags."""
 
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,8 @@ import numpy as np
 
 from pyrecon import _checks
 from pyrecon.io._files import PathLike, existing
-from pyrecon.io._text import read_numbers, read_text
+from pyrecon.io._text import read_numbers
+from pyrecon.io._toml import key_of, read_toml
 
 VERSION = 1
 AUTO = "auto"
@@ -73,6 +73,15 @@ def _angles(name: str, value: Any) -> Any:
     return degrees
 
 
+def _elevations(name: str, value: Any) -> Any:
+    single = (
+        re.fullmatch(r"[-+.\d\s]+", value)
+        if isinstance(value, str)
+        else isinstance(value, int | float)
+    )
+    return _angles(name, [_number(name, value)] if single else value)
+
+
 @dataclass(frozen=True)
 class Setting:
     convert: Callable[[str, Any], Any]
@@ -90,6 +99,9 @@ GEOMETRY = {
     "arc_deg": Setting(_number, "DEGREES", "Evenly spaced views: their number times the step."),
     "step_deg": Setting(_number, "DEGREES", "Or the step itself. Either may be negative."),
     "start_deg": Setting(_number, "DEGREES", "The first of evenly spaced views; 0 by default."),
+    "elevations_deg": Setting(
+        _elevations, "FILE|DEGREES", "A C-arm: each view's climb towards +z."
+    ),
     "views": Setting(_count, "N", "The number of views."),
     "rows": Setting(_count, "N", "The number of detector rows."),
     "columns": Setting(_count, "N", "The number of detector columns."),
@@ -104,11 +116,15 @@ GEOMETRY = {
     "axis_column": Setting(_number_or_auto, "COLUMN|auto", "Where the axis projects, from 0."),
     "center_row": Setting(_number, "ROW", "The row that the central ray meets, from 0."),
     "detector_tilt_deg": Setting(_number_or_auto, "DEGREES|auto", "About the central ray."),
+    "rtk_geometry": Setting(_path, "FILE", "In place of all those: RTK's XML, with a pixel size."),
+    "astra_vectors": Setting(_path, "FILE", "Or ASTRA's vectors, a line for each view."),
+    "matrices": Setting(_path, "FILE", "Or 3 × 4 matrices, from (x, y, z) to (column, row)."),
 }
 DATA = {
     "flats": Setting(_path, "FILE", "Pictures of the open beam."),
     "darks": Setting(_path, "FILE", "Pictures without the beam."),
     "open_beam": Setting(_number_or_auto, "COUNT|auto", "The open beam, if there are no flats."),
+    "mask_run": Setting(_path, "FILE", "The same views before contrast, to subtract."),
     "line_integrals": Setting(_flag, "", "The data are line integrals already, not counts."),
     "emission": Setting(_flag, "", "The data are counts of PET or SPECT."),
     "blank": Setting(_path, "FILE", "The blank scan that goes with a PET transmission scan."),
@@ -116,7 +132,8 @@ DATA = {
     "axes": Setting(_text, "ORDER", "The file's axes, if they are not view,row,column."),
 }
 _KNOWN = GEOMETRY | DATA
-_FILES = ("angles_deg", "flats", "darks", "blank")
+POSE_FILES = ("rtk_geometry", "astra_vectors", "matrices")
+FILES = ("angles_deg", "elevations_deg", "flats", "darks", "blank", "mask_run", *POSE_FILES)
 _ANGLES = ("angles_deg", "arc_deg", "step_deg")
 
 
@@ -127,7 +144,12 @@ def checked_settings(given: Mapping[str, Any]) -> Settings:
             raise ValueError(f"unknown setting {name!r}: {_checks.nearest_name(name, _KNOWN)}")
         if value is not None:
             settings[name] = _KNOWN[name].convert(name, value)
-    for group in (_ANGLES, ("angles_deg", "start_deg"), ("flats", "open_beam", "blank")):
+    for group in (
+        _ANGLES,
+        ("angles_deg", "start_deg"),
+        ("flats", "open_beam", "blank", "mask_run"),
+        POSE_FILES,
+    ):
         clash = [name for name in group if name in settings]
         if len(clash) > 1:
             raise ValueError(f"give only one of {' and '.join(clash)}")
@@ -141,6 +163,8 @@ def overridden(base: Settings, changes: Settings) -> Settings:
         stale |= set(_ANGLES)
     if changes.keys() & {"flats", "open_beam"} or changes.get("line_integrals"):
         stale |= {"flats", "open_beam", "line_integrals"}
+    if changes.keys() & POSE_FILES:
+        stale |= GEOMETRY.keys() - ({"pixel_size"} if "rtk_geometry" in changes else set())
     if "blank" in changes:
         stale.add("emission")
     return {name: value for name, value in base.items() if name not in stale} | changes
@@ -149,24 +173,15 @@ def overridden(base: Settings, changes: Settings) -> Settings:
 def read_settings(path: PathLike) -> Settings:
     """A TOML file. Tables only group the keys, and file names are relative to its folder."""
     file = existing(path)
-    text = read_text(file).translate(str.maketrans("“”‘’", "\"\"''"))
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        found = re.search(r"line (\d+)", str(error))
-        line = text.splitlines()[int(found[1]) - 1 if found else -1].strip()
-        raise ValueError(
-            f"{file} is not valid TOML at {line!r}: {error}. Write key = value, with decimal "
-            "points, quotes around text, and true or false in lower case"
-        ) from None
-
+    if file.suffix.lower() == ".xml":
+        return {"rtk_geometry": file}
     given: dict[str, Any] = {}
-    for outer, content in document.items():
+    for outer, content in read_toml(file).items():
         for key, value in content.items() if isinstance(content, dict) else [(outer, content)]:
-            name = re.sub(r"[-\s]", "_", key.strip().lower())
+            name = key_of(key)
             if name in given:
                 raise ValueError(f"{file} sets {name} twice")
-            is_file = name in _FILES and isinstance(value, str)
+            is_file = name in FILES and isinstance(value, str)
             given[name] = file.parent / Path(value).expanduser() if is_file else value
     try:
         if (version := _count("version", given.pop("version", VERSION))) > VERSION:

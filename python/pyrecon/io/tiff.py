@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyrecon import _memory
 from pyrecon.io._files import reading
 from pyrecon.io.recording import Recording
+from pyrecon.io.world import MILLIMETRES
 
 SUFFIXES = (".tif", ".tiff")
 
@@ -45,6 +47,9 @@ def pages_of(file: Any) -> NDArray[Any]:
     # A stack of three or four grey pages is often saved as planar colour by mistake.
     if file.series[0].axes.endswith("S"):
         raise ValueError("it holds colour pictures, and grey values are needed")
+    _memory.require(
+        2 * sum(series.nbytes for series in file.series), f"{file.filename}, a TIFF file,"
+    )
     parts = [series.asarray() for series in file.series]
     if len({part.shape[-2:] for part in parts}) > 1:
         raise ValueError("its pages differ in size")
@@ -56,6 +61,30 @@ def pages_of(file: Any) -> NDArray[Any]:
 def read_tiff(path: Path) -> NDArray[Any]:
     with opened(path) as file:
         return pages_of(file)
+
+
+def spacing_of(file: Any) -> tuple[float, ...]:
+    """Only ImageJ's is believed: other programs store a printer's resolution there."""
+    metadata = file.imagej_metadata
+    if not metadata:
+        return (1.0, 1.0, 1.0)
+    unit = MILLIMETRES.get(metadata.get("unit"), 1.0)
+    x, y = (unit / resolution for resolution in file.pages.first.resolution)
+    return (unit * abs(metadata.get("spacing", 1.0)), y, x)
+
+
+def write_tiff(path: Path, array: NDArray[Any], spacing: tuple[float, ...]) -> None:
+    import tifffile
+
+    if array.dtype not in (np.uint8, np.uint16, np.int16, np.float32):  # all that ImageJ has
+        array = array.astype(np.float32)
+    metadata = {"axes": "ZYX"[-array.ndim :], "unit": "mm", "spacing": spacing[0]}
+    resolution = (1 / spacing[-1], 1 / spacing[-2])
+    tifffile.imwrite(path, array, imagej=True, resolution=resolution, metadata=metadata)
+
+
+def holds_pictures(folder: Path) -> bool:
+    return any(p.suffix.lower() in SUFFIXES and p.name[0] != "." for p in folder.iterdir())
 
 
 def _natural(path: Path) -> list[Any]:
@@ -73,6 +102,7 @@ def _files(folder: Path) -> list[Path]:
 
 def _stack(files: list[Path]) -> NDArray[Any]:
     first = read_tiff(files[0])
+    _memory.require_array((len(files), *first.shape), first.itemsize, f"{files[0].parent}, a stack")
     stack = np.empty((len(files), *first.shape), first.dtype)
     for index, file in enumerate(files):
         picture = read_tiff(file) if index else first

@@ -1,6 +1,7 @@
-"""Images on disk: NIfTI, TIFF, Interfile and .npy."""
+"""Images on disk, in any of the formats."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks
-from pyrecon._checks import Doubles
+from pyrecon._checks import Doubles, Floats, Shape
 from pyrecon.geometry.base import in_3d
 from pyrecon.geometry.grid import Grid, affine_of, checked_grid
-from pyrecon.io import interfile, tiff
-from pyrecon.io._files import PathLike, existing, reading, replacing, suffix_of, writable
+from pyrecon.io import dicom, interfile, itk, nifti, petview, tiff
+from pyrecon.io._files import PathLike, existing, replacing, suffix_of, writable
+from pyrecon.io.descriptions import description_beside
+from pyrecon.io.numpy_files import read_array
 
-NIFTI_SUFFIXES = (".nii", ".nii.gz")
-SUFFIXES = (*NIFTI_SUFFIXES, *tiff.SUFFIXES, *interfile.IMAGE_SUFFIXES, ".npy")
-PLACED_SUFFIXES = (*NIFTI_SUFFIXES, *interfile.IMAGE_SUFFIXES)  # these keep a place in the world
-
-_REVERSED = np.ix_([2, 1, 0, 3], [2, 1, 0, 3])  # between (x, y, z) and (z, y, x)
-_MILLIMETRES = {"meter": 1e3, "m": 1e3, "cm": 10.0, "inch": 25.4, "nm": 1e-6}
-_MILLIMETRES |= dict.fromkeys(("micron", "um", "µm", "\\u00B5m"), 1e-3)
+STREAMED_SUFFIXES = (*nifti.SUFFIXES, ".npy")
+SUFFIXES = (
+    *nifti.SUFFIXES,
+    *itk.WRITTEN_SUFFIXES,
+    *tiff.SUFFIXES,
+    *interfile.IMAGE_SUFFIXES,
+    petview.IMAGE_SUFFIX,
+    ".npy",
+)
+READ_SUFFIXES = (*SUFFIXES, ".nhdr", ".mhd", ".hdr", ".dcm")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,29 +76,100 @@ def checked_affine(name: str, value: ArrayLike) -> Doubles:
     return matrix
 
 
-def read_volume(path: PathLike) -> Volume:
-    """Reads a 2D or 3D image. Where the file states no spacing, it is 1."""
+def is_placed(path: Path) -> bool:
+    """Whether the image keeps a place in the world."""
+    if path.is_dir():
+        return not tiff.holds_pictures(path)
+    unplaced = suffix_of(path) in (*tiff.SUFFIXES, petview.IMAGE_SUFFIX, ".npy")
+    return not unplaced or _is_analyze(path)
+
+
+def is_image(path: Path) -> bool:
+    """Whether `read_volume` knows its kind."""
+    return path.is_dir() or suffix_of(path) in READ_SUFFIXES or dicom.is_dicom(path)
+
+
+def _is_analyze(path: Path) -> bool:
+    return suffix_of(path) in (".hdr", ".img") and path.with_suffix(".hdr").is_file()
+
+
+def read_volume(
+    path: PathLike, *, series: str | int | None = None, frame: int | None = None
+) -> Volume:
+    """Reads a 2D or 3D image. Where the file states no spacing, it is 1.
+
+    Args:
+        path: NIfTI, NRRD, MetaImage, Interfile, Petview, TIFF, .npy or DICOM; or a folder of TIFF
+            or DICOM files.
+        series: Where a folder holds several, a DICOM series' number, description or UID.
+        frame: Of a 4D image, the volume to take, from 0.
+    """
     file = existing(path)
-    suffix = suffix_of(file)
-    affine, spacing = None, (1.0, 1.0, 1.0)
+    array, place = _stored(file, series)
+    while array.ndim > 3 and len(array) == 1:
+        array = array[0]
+    frames = len(array) if array.ndim == 4 else 1
+    if frame is None and frames > 1:
+        raise ValueError(
+            f"{file} is 4D, with {frames} volumes; choose one with frame (pyrecon convert --frame)"
+        )
+    if frame is not None and _checks.count("frame", frame, least=0) >= frames:
+        raise ValueError(f"{file} has the frames 0 to {frames - 1}, and no {frame}")
+    array = _image(f"the image in {file}", array[frame] if frames > 1 else array)
+    if isinstance(place, tuple):
+        return Volume(array, affine_of(Grid(array.shape, place[-array.ndim :])))
+    volume = Volume(array, checked_affine(f"the placement of {file}", place))
+    if _is_sheared(place):
+        warnings.warn(
+            f"the axes of {file} are not at right angles; lengths within it are taken as if they "
+            "were",
+            stacklevel=2,
+        )
+    return volume
+
+
+def _is_sheared(affine: Doubles) -> bool:
+    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    return not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)
+
+
+def _stored(
+    file: Path, series: str | int | None
+) -> tuple[NDArray[Any], Doubles | tuple[float, ...]]:
+    """The values, and their affine or else their spacing."""
+    suffix = "" if file.is_dir() else suffix_of(file)
+    if file.is_dir() and not tiff.holds_pictures(file):
+        if not (files := dicom.files_in(file)):
+            raise ValueError(f"{file} holds no DICOM files, and no .tif or .tiff files")
+        return dicom.read_series(file, files, series)
+    if series is not None:
+        raise ValueError(f"series chooses within a folder of DICOM files, which {file} is not")
     if file.is_dir():
-        array = tiff.read_pictures(file)
-    elif suffix in NIFTI_SUFFIXES:
-        array, affine = _read_nifti(file)
-    elif suffix in interfile.IMAGE_SUFFIXES:
-        array, affine = interfile.read_image(file)
-    elif suffix in tiff.SUFFIXES:
+        return tiff.read_pictures(file), (1.0, 1.0, 1.0)
+    if suffix in nifti.SUFFIXES or _is_analyze(file):
+        return nifti.read_nifti(file)
+    if suffix in itk.SUFFIXES:
+        return itk.read_itk(file)
+    if suffix in interfile.IMAGE_SUFFIXES:
+        return interfile.read_image(file)
+    if suffix in tiff.SUFFIXES:
         with tiff.opened(file) as stack:
-            array, spacing = tiff.pages_of(stack), _tiff_spacing(stack)
-    elif suffix == ".npy":
-        with reading(file, "a NumPy file"):
-            array = np.load(file, allow_pickle=False)
-    else:
-        raise ValueError(f"{file} is not an image that pyrecon reads: {', '.join(SUFFIXES)}")
-    array = _image(f"the image in {file}", array)
-    if affine is None:
-        affine = affine_of(Grid(array.shape, spacing[-array.ndim :]))
-    return Volume(array, affine)
+            return tiff.pages_of(stack), tiff.spacing_of(stack)
+    if suffix == ".npy":
+        return read_array(file), (1.0, 1.0, 1.0)
+    if dicom.is_dicom(file):
+        return dicom.read_series(file, [file], None)
+    if suffix == petview.IMAGE_SUFFIX:
+        known = description_beside(file)
+        array, grid = petview.read_image(file, known._factors[0] if known else petview.FACTOR)
+        return array, grid.spacing
+    if suffix in (".hs", ".scn"):
+        raise ValueError(
+            f"{file} holds projections, not an image; read_scan and reconstruct take it"
+        )
+    if suffix in (".raw", ".v", ".s", ".i33"):
+        raise ValueError(f"{file} holds bare values; name its header, such as .mhd, .nhdr or .hv")
+    raise ValueError(f"{file} is not an image that pyrecon reads: {', '.join(READ_SUFFIXES)}")
 
 
 def _image(name: str, value: ArrayLike) -> NDArray[Any]:
@@ -100,29 +177,6 @@ def _image(name: str, value: ArrayLike) -> NDArray[Any]:
     if array.ndim not in (2, 3):
         raise ValueError(f"{name} must be 2D or 3D, but has shape {array.shape}")
     return np.ascontiguousarray(array, array.dtype.newbyteorder("="))
-
-
-def _read_nifti(path: Path) -> tuple[NDArray[Any], Doubles]:
-    import nibabel
-
-    with reading(path, "NIfTI"):
-        image: Any = nibabel.load(path, mmap=False)
-        array = np.asanyarray(image.dataobj).T
-        affine = np.array(image.affine, np.float64)
-        affine[:3] *= _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1.0)
-    while array.ndim > 3 and len(array) == 1:
-        array = array[0]
-    return array, affine[_REVERSED]
-
-
-def _tiff_spacing(file: Any) -> tuple[float, float, float]:
-    """Only ImageJ's is believed: other programs store a printer's resolution there."""
-    metadata = file.imagej_metadata
-    if not metadata:
-        return (1.0, 1.0, 1.0)
-    unit = _MILLIMETRES.get(metadata.get("unit"), 1.0)
-    x, y = (unit / resolution for resolution in file.pages.first.resolution)
-    return (unit * abs(metadata.get("spacing", 1.0)), y, x)
 
 
 def write_volume(
@@ -136,7 +190,8 @@ def write_volume(
     """Writes an image whole or not at all, in the format that the name ends in.
 
     Give its ``grid``, its ``spacing`` (it is then centred), or the ``affine`` of a `Volume`.
-    NIfTI and Interfile keep the position, TIFF the spacing, and .npy only the values.
+    NIfTI, NRRD, MetaImage and Interfile keep the position, TIFF and Petview the spacing, and .npy
+    only the values.
     """
     target = writable(path, SUFFIXES)
     array = _image("image", image)
@@ -147,39 +202,39 @@ def write_volume(
         _checks.shaped("image", array, checked_grid(grid).shape, "grid", grid._axes)
         affine = affine_of(grid)
     matrix = checked_affine("affine", affine)
-    if array.dtype in (np.bool_, np.float16):
+    if array.dtype in (np.bool_, np.float16, np.longdouble):
         array = array.astype(np.uint8 if array.dtype == np.bool_ else np.float32)
 
     if suffix_of(target) in interfile.IMAGE_SUFFIXES:
         interfile.write_image(target, array, matrix)
         return
+    if suffix_of(target) == petview.IMAGE_SUFFIX:
+        petview.write_image(target, array, Volume(array, matrix).spacing)
+        return
+    if _is_sheared(matrix) and suffix_of(target) in nifti.SUFFIXES:
+        warnings.warn(
+            "the axes are not at right angles, which 3D Slicer honours in .nrrd but not in NIfTI",
+            stacklevel=2,
+        )
     with replacing(target) as partial:
-        if suffix_of(target) in NIFTI_SUFFIXES:
-            _write_nifti(partial, Volume(array, matrix))
+        if suffix_of(target) in nifti.SUFFIXES:
+            nifti.write_nifti(partial, array.shape, array.dtype, matrix, [array])
+        elif suffix_of(target) in itk.SUFFIXES:
+            itk.write_itk(partial, array, matrix)
         elif suffix_of(target) in tiff.SUFFIXES:
-            _write_tiff(partial, Volume(array, matrix))
+            tiff.write_tiff(partial, array, Volume(array, matrix).spacing)
         else:
             np.save(partial, array)
 
 
-def _write_nifti(path: Path, volume: Volume) -> None:
-    import nibabel
-
-    kind: Any = nibabel.Nifti1Image if max(volume.array.shape) < 1 << 15 else nibabel.Nifti2Image
-    affine = volume.affine[_REVERSED]
-    image = kind(volume.array.T, affine, dtype=volume.array.dtype)
-    image.set_qform(affine, code="scanner")
-    image.set_sform(affine, code="scanner")
-    image.header.set_xyzt_units("mm")
-    nibabel.save(image, path)
-
-
-def _write_tiff(path: Path, volume: Volume) -> None:
-    import tifffile
-
-    array, spacing = volume.array, volume.spacing
-    if array.dtype not in (np.uint8, np.uint16, np.int16, np.float32):  # all that ImageJ has
-        array = array.astype(np.float32)
-    metadata = {"axes": "ZYX"[-array.ndim :], "unit": "mm", "spacing": spacing[0]}
-    resolution = (1 / spacing[-1], 1 / spacing[-2])
-    tifffile.imwrite(path, array, imagej=True, resolution=resolution, metadata=metadata)
+def write_slabs(target: Path, shape: Shape, affine: Doubles, slabs: Iterable[Floats]) -> None:
+    """An image that comes in parts along z, in one of `STREAMED_SUFFIXES`."""
+    with replacing(target) as partial:
+        if suffix_of(target) in nifti.SUFFIXES:
+            nifti.write_nifti(partial, shape, np.float32, affine, slabs)
+            return
+        with partial.open("wb") as file:
+            header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
+            for slab in slabs:
+                slab.tofile(file)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyrecon import _checks
+from pyrecon import _checks, _memory
 from pyrecon._checks import Bools, Floats, Indices, Shape
 from pyrecon._runtime import chunks
 from pyrecon._value import Value
@@ -41,7 +41,7 @@ class Operator(Value, ABC):
 
     Solvers work through the private methods, on *packed* coefficients: a flat array in the
     operator's own order, whose padding must stay zero. A *view* is an index along the first axis
-    of the projections.
+    of the projections in `_data_shape`.
     """
 
     @property
@@ -56,10 +56,13 @@ class Operator(Value, ABC):
 
     def forward(self, x: ArrayLike) -> Floats:
         """The projections A x."""
-        return self._project(self._pack(self._checked_domain("x", x)), self._all_views())
+        self._require(1, 1, "projecting")
+        packed = self._pack(self._checked_domain("x", x))
+        return self._project(packed, self._all_views()).reshape(self.range_shape)
 
     def back(self, y: ArrayLike) -> Floats:
         """The back projection Aᵀ y: the exact transpose of `forward`."""
+        self._require(2, 0, "projecting back")
         data = _checks.floats("y", self._shaped_range("y", y))
         return self._unpack(self._back(data, self._all_views()))
 
@@ -74,11 +77,36 @@ class Operator(Value, ABC):
             dtype=np.float32,
         )
 
+    @property
+    def _data_shape(self) -> Shape:
+        """`range_shape`, with all views on the first axis."""
+        return self.range_shape
+
+    @property
+    def _measured(self) -> Bools | None:
+        """In `range_shape`, the bins that the scanner has, unless it has all."""
+        return None
+
+    def _used(self, mask: ArrayLike | None) -> Bools | None:
+        """The bins that a solver's ``mask`` leaves it, in `_data_shape`; None for all."""
+        used = None if mask is None else _checks.booleans("mask", self._shaped_range("mask", mask))
+        if self._measured is None:
+            return used
+        measured = np.ascontiguousarray(self._measured).reshape(self._data_shape)
+        return measured if used is None else used & measured
+
+    def _require(self, images: float, scans: float, what: str) -> None:
+        """Room for that many arrays of coefficients and of projections."""
+        size = images * math.prod(self.domain_shape) + scans * math.prod(self.range_shape)
+        _memory.require(
+            4 * size, f"{what} with an image of {self.domain_shape} and data of {self.range_shape}"
+        )
+
     def _all_views(self) -> Indices:
-        return np.arange(self.range_shape[0], dtype=np.int64)
+        return np.arange(self._data_shape[0], dtype=np.int64)
 
     def _project(self, x: Floats, views: Indices) -> Floats:
-        y = np.empty((len(views), *self.range_shape[1:]), np.float32)
+        y = np.empty((len(views), *self._data_shape[1:]), np.float32)
         self._project_into(x, views, y)
         return y
 
@@ -86,6 +114,9 @@ class Operator(Value, ABC):
         x = self._zeros()
         self._add_back(x, y, views, Update())
         return x
+
+    def _ones(self) -> Floats:
+        return self._pack(np.ones(self.domain_shape, np.float32))
 
     def _images(self, x: Floats) -> Floats:
         """Packed voxels as (group, z, y, x, lane), where only a batch has several of those."""
@@ -120,6 +151,7 @@ class Operator(Value, ABC):
         return _checks.floats(name, _checks.shaped(name, x, self.domain_shape, "operator"))
 
     def _shaped_range(self, name: str, y: ArrayLike) -> Any:
+        """Projections that have `range_shape`, in `_data_shape`."""
         return _checks.shaped(name, y, self.range_shape, "operator")
 
     def _start(self, start: ArrayLike) -> Floats:

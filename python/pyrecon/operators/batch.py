@@ -37,8 +37,16 @@ class Batch(Composed):
 
     @property
     def range_shape(self) -> Shape:
-        views, *bins = self.operator.range_shape
+        views, *bins = self.operator._data_shape
         return (views, self._groups, math.prod(bins), LANES)
+
+    @property
+    def _data_shape(self) -> Shape:
+        return self.range_shape
+
+    @property
+    def _measured(self) -> None:
+        return None
 
     def _in_lanes(self, array: Floats) -> Floats:
         """From (realization, ...) to (group, flat index, lane)."""
@@ -48,7 +56,7 @@ class Batch(Composed):
 
     def side_by_side(self, projections: Floats) -> Floats:
         every = np.broadcast_to(projections, (self.count, *self.operator.range_shape))
-        groups = self._in_lanes(every).reshape(self._groups, every.shape[1], -1, LANES)
+        groups = self._in_lanes(every).reshape(self._groups, self.range_shape[0], -1, LANES)
         return np.ascontiguousarray(groups.swapaxes(0, 1))
 
     def _shaped_range(self, name: str, y: ArrayLike) -> Any:
@@ -122,5 +130,5 @@ class Batch(Composed):
         every, inner = np.empty(self.domain_shape, np.float32), self.operator
         for number, one in enumerate(every):
             own = np.ascontiguousarray(y[:, number // LANES, :, number % LANES])
-            one[...] = inner._unpack(inner._back(own.reshape(-1, *inner.range_shape[1:]), views))
+            one[...] = inner._unpack(inner._back(own.reshape(-1, *inner._data_shape[1:]), views))
         return self._pack(every)

@@ -62,7 +62,7 @@ class CompiledOperator(Operator):
     def _bin_order(self) -> Indices:
         width = self.range_shape[-1]
         columns = np.argsort(np.arange(width) % self._separation, kind="stable")
-        bins = np.arange(math.prod(self.range_shape[1:]), dtype=np.int64)
+        bins = np.arange(math.prod(self._data_shape[1:]), dtype=np.int64)
         return bins.reshape(-1, width).T[columns].ravel()
 
     def _kaczmarz(

@@ -68,6 +68,14 @@ class Composed(Operator):
         return self.operator.range_shape
 
     @property
+    def _data_shape(self) -> Shape:
+        return self.operator._data_shape
+
+    @property
+    def _measured(self) -> Bools | None:
+        return self.operator._measured
+
+    @property
     def _base(self) -> Operator:
         return self.operator._base
 
@@ -154,7 +162,9 @@ class Scaled(_OnBins):
         self._set(operator=operator, factors=values)
 
     def _changed(self, y: Floats, views: Indices) -> Floats:
-        return y * np.broadcast_to(self.factors, self.range_shape)[views]
+        leading = self.range_shape[: 1 + len(self.range_shape) - y.ndim]
+        factors: Floats = np.broadcast_to(self.factors, self.range_shape)
+        return y * factors[np.unravel_index(views, leading)]
 
     def _matrix(self, most: int) -> Any:
         matrix = self.operator._matrix(most)
@@ -173,7 +183,7 @@ class DetectorBlur(_OnBins):
     _blur: Gaussian
 
     def __init__(self, operator: Operator, fwhm: float | Sequence[float]) -> None:
-        axes = len(checked_operator(operator).range_shape) - 1
+        axes = len(checked_operator(operator)._data_shape) - 1
         if axes == 0:
             raise ValueError("flat data have no detector to blur on; give the matrix a data_shape")
         pixel = getattr(getattr(operator._base, "geometry", None), "_pixel", (1.0,) * axes)

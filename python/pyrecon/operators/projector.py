@@ -53,11 +53,21 @@ class Projector(CompiledOperator):
     def range_shape(self) -> Shape:
         return self.geometry.shape
 
+    @property
+    def _data_shape(self) -> Shape:
+        return self.geometry._data_shape
+
+    @property
+    def _measured(self) -> Bools | None:
+        return getattr(self.geometry, "measured", None)
+
     def _shaped_range(self, name: str, y: ArrayLike) -> Any:
-        return _checks.shaped(name, y, self.range_shape, "geometry", self.geometry._axes)
+        array = _checks.shaped(name, y, self.range_shape, "geometry", self.geometry._axes)
+        return array.reshape(self._data_shape)
 
     def _view_angles(self) -> Doubles | None:
-        return getattr(self.geometry, "angles", None)
+        flat = self.range_shape == self._data_shape
+        return getattr(self.geometry, "angles", None) if flat else None
 
     def _warn_if_incomplete(self) -> None:
         if helix := Helix.of(self.geometry):
@@ -92,7 +102,7 @@ class Projector(CompiledOperator):
     def _matrix(self, most: int) -> Any:
         from scipy import sparse
 
-        views, size = self.range_shape[0], math.prod(self.domain_shape)
+        views, size = self._data_shape[0], math.prod(self.domain_shape)
         if self.samples > 1 or size > min(most // 16, 1 << 24):  # float32 must number them
             return None
         general = self.replace()
@@ -111,7 +121,7 @@ class Projector(CompiledOperator):
 
     def _fine(self, views: int) -> tuple[Shape, list[slice]]:
         """A view's shape with each bin's rays on axes of their own, and views to take at once."""
-        shape = tuple(n for length in self.range_shape[1:] for n in (length, self.samples))
+        shape = tuple(n for length in self._data_shape[1:] for n in (length, self.samples))
         return shape, chunks(views, math.prod(shape), _FINE_BINS)
 
     def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
@@ -157,11 +167,11 @@ class Projector(CompiledOperator):
         if self.samples > 1:
             raise ValueError("art takes one ray for each bin; use samples=1, or block_art")
         if not isinstance(self.geometry, Beam):
-            return math.prod(self.range_shape[1:])
+            return math.prod(self._data_shape[1:])
         strips = isinstance(self.basis, Voxels) and self.basis.model == "strip"
         return column_separation(self.geometry, self.basis._box, self.basis._reach, strips)
 
     def _bin_order(self) -> Indices:
         if isinstance(self.geometry, Beam):
             return super()._bin_order()
-        return np.arange(math.prod(self.range_shape[1:]), dtype=np.int64)
+        return np.arange(math.prod(self._data_shape[1:]), dtype=np.int64)

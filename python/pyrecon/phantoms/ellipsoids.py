@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks, _core
+from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Doubles, Floats
 from pyrecon._value import Value
 from pyrecon.geometry.base import Geometry, checked_geometry, in_3d
 from pyrecon.geometry.grid import Grid, checked_grid
+from pyrecon.geometry.panels import PetPanels
 
 
 class Ellipsoid(Value):
@@ -22,12 +23,14 @@ class Ellipsoid(Value):
         rotation: An angle about z, in radians, from x towards y. Or angles about (z, y, x),
             right-handed in xyz and applied about x first, then y, then z. Or a rotation matrix
             that acts on vectors in (z, y, x) order.
+        z_range: The lowest and the highest z, if it is cut off there.
     """
 
     center: tuple[float, ...]
     radii: tuple[float, ...]
     value: float
     rotation: Doubles
+    z_range: tuple[float, ...] | None
 
     def __init__(
         self,
@@ -35,6 +38,7 @@ class Ellipsoid(Value):
         radii: float | Sequence[float],
         value: float = 1.0,
         rotation: ArrayLike = 0.0,
+        z_range: Sequence[float] | None = None,
     ) -> None:
         if np.shape(center) not in ((2,), (3,)):
             raise ValueError(f"center must be (y, x) or (z, y, x), got {center!r}")
@@ -44,12 +48,16 @@ class Ellipsoid(Value):
             radii=_checks.positive_per_axis("radii", radii, ndim),
             value=_checks.number("value", value),
             rotation=_checks.doubles("rotation", _matrix(rotation, ndim)),
+            z_range=None if z_range is None else _checks.per_axis("z_range", z_range, 2),
         )
+        if self.z_range and (ndim == 2 or self.z_range[0] >= self.z_range[1]):
+            raise ValueError(f"z_range must rise, and is for 3D only; got {z_range!r}")
 
     def _record(self) -> Doubles:
         scaling = np.zeros((3, 3))
         scaling[-len(self.radii) :] = in_3d(self.rotation.T / np.array(self.radii)[:, None])
-        return np.concatenate([in_3d(np.array(self.center)), scaling.ravel(), [self.value]])
+        ends = (self.value, *(self.z_range or (-np.inf, np.inf)))
+        return np.concatenate([in_3d(np.array(self.center)), scaling.ravel(), ends])
 
 
 def _matrix(rotation: ArrayLike, ndim: int) -> Doubles:
@@ -72,17 +80,23 @@ def _matrix(rotation: ArrayLike, ndim: int) -> Doubles:
 
 
 class Phantom(Value):
-    """The sum of ``ellipsoids``. On a 2D grid or geometry, a 3D phantom is its slice z = 0."""
+    """The sum of ``ellipsoids``. On a 2D grid or geometry, a 3D phantom is its slice z = 0.
+
+    If they are ``united``, they must all have one value, which holds where they overlap too.
+    """
 
     ellipsoids: tuple[Ellipsoid, ...]
+    united: bool
 
-    def __init__(self, ellipsoids: Iterable[Ellipsoid]) -> None:
+    def __init__(self, ellipsoids: Iterable[Ellipsoid], united: bool = False) -> None:
         parts = tuple(
             _checks.instance("each part", e, Ellipsoid, "an Ellipsoid") for e in ellipsoids
         )
         if len({len(part.center) for part in parts}) != 1:
             raise ValueError("a phantom needs one ellipsoid or more, all 2D or all 3D")
-        self._set(ellipsoids=parts)
+        if _checks.flag("united", united) and len({part.value for part in parts}) > 1:
+            raise ValueError("united ellipsoids must all have the same value")
+        self._set(ellipsoids=parts, united=bool(united))
 
     @property
     def ndim(self) -> int:
@@ -91,29 +105,40 @@ class Phantom(Value):
     def scaled(self, size: float = 1.0, value: float = 1.0) -> "Phantom":
         """A copy with all lengths times ``size``, and all values times ``value``."""
         size, value = _checks.positive("size", size), _checks.number("value", value)
-        return Phantom(
+        parts = (
             part.replace(
                 center=np.multiply(part.center, size),
                 radii=np.multiply(part.radii, size),
                 value=part.value * value,
+                z_range=part.z_range and np.multiply(part.z_range, size),
             )
             for part in self.ellipsoids
         )
+        return Phantom(parts, self.united)
 
     def digitize(self, grid: Grid, samples: int = 3) -> Floats:
         """Each voxel's mean over ``samples`` evenly spaced points along each axis."""
         table = self._table(checked_grid(grid).ndim, "grid")
+        _memory.require_array(grid.shape, 4, "an image")
         image = np.empty(grid.shape, np.float32)
-        _core.digitize_ellipsoids(table, grid._native(), _checks.count("samples", samples), image)
+        _core.digitize_ellipsoids(
+            table, self.united, grid._native(), _checks.count("samples", samples), image
+        )
         return image
 
     def project(self, geometry: Geometry, samples: int = 2) -> Floats:
         """Each bin's mean exact line integral, over ``samples`` rays along each detector axis."""
         table = self._table(checked_geometry(geometry).ndim, "geometry")
-        beams = list(geometry._natives(_checks.count("samples", samples)))
+        samples = _checks.count("samples", samples)
+        _memory.require_array(geometry.shape, 4, "a scan")
         data = np.zeros(geometry.shape, np.float32)
+        if isinstance(geometry, PetPanels) and not self.united:
+            rays, no_blur = geometry._native(samples), np.ones(1, np.float32)
+            _core.scan_panels(table, rays, samples, no_blur, None, None, 1, data)
+            return data
+        beams = list(geometry._natives(samples))
         for beam in beams:
-            _core.project_ellipsoids(table, beam, 1 / len(beams), data)
+            _core.project_ellipsoids(table, self.united, beam, 1 / len(beams), data)
         return data
 
     def _table(self, ndim: int, what: str) -> Doubles:

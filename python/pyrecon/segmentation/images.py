@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks, _core
+from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Floats
 from pyrecon.geometry import Grid, Lattice
 from pyrecon.segmentation import affinity as affinities
@@ -47,6 +47,7 @@ class Problem:
             )
         self.form = affinities.form_of(affinity)
         space = Space(lattice, neighbours)
+        _memory.require_array(lattice.shape, 16, "segmenting an image")
         self.given_seeds = self.seeds = numbered(seeds, array.shape)
         self.given_mask = inside = None
         if mask is not None:

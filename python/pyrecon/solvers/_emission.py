@@ -56,13 +56,16 @@ class EmissionRun(Run):
             raise ValueError("emission solvers need a matrix with no negative weights")
         given = _checks.real_array("counts", counts)
         batched = given.ndim == len(shape) + 1 and given.shape[1:] == shape
-        given = given if batched else operator._shaped_range("counts", given)
-        used: Any = True
-        if mask is not None:
-            used = _checks.booleans("mask", operator._shaped_range("mask", mask))
+        if not batched:
+            given = operator._shaped_range("counts", given).reshape(shape)
+        operator._require(
+            5 * (len(given) if batched else 1), 3 * (len(given) if batched else 1), "EM"
+        )
+        used: Any = operator._used(mask)
+        used = None if used is None else used.reshape(shape)
 
         def kept(values: ArrayLike) -> Any:
-            fits = mask is not None and np.shape(values) in (shape, given.shape)
+            fits = used is not None and np.shape(values) in (shape, given.shape)
             return np.where(used, values, np.float32(0)) if fits else values
 
         data = checked_counts("counts", kept(given))
@@ -76,13 +79,11 @@ class EmissionRun(Run):
                 f"{survival.max():.3g}; for correction factors pass 1 / factors, and for line "
                 "integrals exp(−integrals)"
             )
-        if mask is not None:
+        if used is not None:
             survival = used * (np.float32(1) if survival is None else survival)
             added = None if added is None else used * added
-        if _checks.count("subsets", subsets) > shape[0]:
-            raise ValueError(
-                f"subsets must be at most the number of views, {shape[0]}; got {subsets}"
-            )
+        if _checks.count("subsets", subsets) > (views := operator._data_shape[0]):
+            raise ValueError(f"subsets must be at most the number of views, {views}; got {subsets}")
 
         self.totals = data.reshape(len(data) if batched else 1, -1).sum(axis=1, dtype=np.float64)
         batch = Batch(operator, len(data)) if batched else None
@@ -104,13 +105,13 @@ class EmissionRun(Run):
             progress,
         )
         self._survival, self._background = (
-            None if v is None else laid_out(v) for v in (survival, added)
+            None if v is None else laid_out(v).reshape(self.data.shape) for v in (survival, added)
         )
         self.blocks = (
             block_views(operator, subsets, "spread") if subsets > 1 else [operator._all_views()]
         )
         self._gains: dict[int, Floats] = {}
-        self._begin(start is None)
+        self._begin(start is None and not self.resumed)
 
     def _begin(self, uniform: bool) -> None:
         A, self.sensitivity = self.operator, self.operator._zeros()
@@ -136,7 +137,7 @@ class EmissionRun(Run):
             raise ValueError("start is 0 everywhere, and would stay so; leave it out")
 
     def _sensitivity(self, views: Indices) -> Floats:
-        shape = (len(views), *self.operator.range_shape[1:])
+        shape = (len(views), *self.operator._data_shape[1:])
         factors = (
             np.ones(shape, np.float32)
             if self._survival is None

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _core
+from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Floats
 from pyrecon._runtime import chunks, in_threads, progress_bar
 from pyrecon.geometry.base import Geometry, checked_geometry
-from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.geometry.helix import Helix
+from pyrecon.geometry.panels import PetPanels
 from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.geometry.ring import PetRing
 from pyrecon.geometry.upright import Upright, upright
@@ -18,6 +19,7 @@ from pyrecon.preprocessing.tilt import straighten
 from pyrecon.solvers.filters import RampFilter
 from pyrecon.solvers.helical import helical_fbp
 from pyrecon.solvers.redundancy import redundancy_weights
+from pyrecon.solvers.reprojection import reprojection_fbp
 from pyrecon.solvers.result import Result
 
 _BATCH = 1 << 21  # bins back projected at a time
@@ -38,7 +40,7 @@ def fbp(
     """Filtered back projection, in the form that the geometry needs.
 
     That is FBP for parallel and fan beams, FDK for a circular cone, PI-original for a `PiHelix`,
-    and weighted FBP for a helical `ConeBeam`.
+    weighted FBP for a helical `ConeBeam`, and the 3D reprojection method for `PetPanels`.
 
     Views may come in any order, unevenly or repeated. On a circle, short scans, and full turns with
     a detector that is shifted to one side, are weighted so that each line counts once. A tilted
@@ -56,6 +58,17 @@ def fbp(
             ends, which removes the bright rim.
         progress: Show a progress bar.
     """
+    _memory.require_array(checked_grid(grid).shape, 4, "an image")
+    if isinstance(geometry, PetPanels):
+        if truncated:
+            raise ValueError("the 3D reprojection method needs the whole object within the panels")
+        given = _checks.shaped("data", data, geometry.shape, "geometry", geometry._axes)
+        values = _checks.floats("data", np.where(geometry.measured, given, np.float32(0)))
+
+        def plain(level: Geometry, rows: Floats, onto: Grid) -> Floats:
+            return fbp(level, rows, onto, filter, cutoff=cutoff).image
+
+        return Result(reprojection_fbp(geometry, values, grid, plain, filter, cutoff, progress))
     values = checked_geometry(geometry)._checked_data(data)
     if isinstance(geometry, PetRing):
         geometry, values = geometry._straightened(values)

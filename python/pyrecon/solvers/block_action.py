@@ -14,7 +14,7 @@ from pyrecon.solvers.order import Blocks, Order, block_views
 from pyrecon.solvers.result import Result
 
 # A ray whose weights sum to less than this part of the largest sum is all rounding error.
-_GRAZING = 1e-6
+GRAZING = 1e-6
 _BLOCKS_WITHOUT_VIEWS = 32
 
 
@@ -36,7 +36,7 @@ def _iterate_blocks(
         cached = 1  # working it out along the way would take more memory than this
 
     # One buffer for all blocks: large ones that come and go would fragment the heap.
-    buffer = np.empty((max(map(len, blocks)), *A.range_shape[1:]), np.float32)
+    buffer = np.empty((max(map(len, blocks)), *A._data_shape[1:]), np.float32)
 
     def gain_of(block: int) -> Floats:
         if block not in gains:
@@ -69,7 +69,9 @@ def _iterate_blocks(
 def _iterate_sart(run: Run, title: str, blocks: list[Indices], relaxation: Relaxation) -> None:
     relaxations = run.relaxations(relaxation)
     sums = run.row_sums()
-    scales = reciprocal(sums, max(_GRAZING * float(sums.max()), run.operator._grazing))
+    scales = reciprocal(
+        sums, max(GRAZING * float(sums.max()), run.operator._grazing), run.least_length
+    )
 
     def used(views: Indices, out: Floats) -> Floats:
         np.sign(take_views(scales, views), out=out)
@@ -109,14 +111,18 @@ def sart(
         nonnegative: Set negative coefficients to 0 after each correction.
         start: The first coefficients, an earlier `Result`, or one value for the whole image.
         mask: True for the bins to use. The others may hold anything, NaN too.
-        region: True for the voxels that may change; for blobs, those that sit in them.
+        region: True for the voxels that may change; for blobs, those that sit in them. B 1 then
+            counts as no less than 4 voxels, which keeps the noise of grazing rays small. A small
+            region of Joseph's voxels, under a flat detector in 3D, saves work in proportion.
         callback: Called with the `Result` so far after each iteration. True stops the solver.
         progress: Show a progress bar.
     """
-    run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
+    run = Run(
+        A, data, iterations, nonnegative, start, mask, region, callback, progress, compact=True
+    )
     if blocks is None:
-        views = A.range_shape[0]
-        blocks = views if len(A.range_shape) > 1 else min(views, _BLOCKS_WITHOUT_VIEWS)
+        views = A._data_shape[0]
+        blocks = views if len(A._data_shape) > 1 else min(views, _BLOCKS_WITHOUT_VIEWS)
     _iterate_sart(run, "SART", block_views(A, blocks, order), relaxation)
     return run.result()
 
@@ -138,7 +144,9 @@ def sirt(
 
     It converges slowly and steadily; expect to need 50 iterations or more.
     """
-    run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
+    run = Run(
+        A, data, iterations, nonnegative, start, mask, region, callback, progress, compact=True
+    )
     _iterate_sart(run, "SIRT", [A._all_views()], relaxation)
     return run.result()
 
@@ -171,12 +179,13 @@ def block_art(
     as many blocks as fit in ``cache_bytes``, and for the rest it is worked out again in every
     iteration, at the cost of one more back projection. The other arguments are as for `sart`.
     """
-    run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
-    if _checks.number("cache_bytes", cache_bytes) < 0:
-        raise ValueError(f"cache_bytes must not be negative, got {cache_bytes}")
+    run = Run(
+        A, data, iterations, nonnegative, start, mask, region, callback, progress, compact=True
+    )
+    _checks.nonnegative("cache_bytes", cache_bytes)
     if blocks is None:
-        blocks = _BLOCKS_WITHOUT_VIEWS if len(A.range_shape) == 1 else A.range_shape[0] // 8
-        blocks = min(max(blocks, 1), A.range_shape[0])
+        blocks = _BLOCKS_WITHOUT_VIEWS if len(A._data_shape) == 1 else A._data_shape[0] // 8
+        blocks = min(max(blocks, 1), A._data_shape[0])
     groups, relaxations = block_views(A, blocks, order), run.relaxations(relaxation)
     sums = run.row_sums()
     _iterate_blocks(

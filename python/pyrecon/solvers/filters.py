@@ -18,6 +18,14 @@ WINDOWS: dict[str, Callable[[Doubles], Doubles]] = {
 }
 
 
+def window_of(name: str, cutoff: float) -> Callable[[Doubles], Doubles]:
+    """The window as a function of the frequency, in parts of Nyquist's."""
+    shape = WINDOWS[_checks.choice("filter", name, WINDOWS)]
+    if _checks.positive("cutoff", cutoff) > 1:
+        raise ValueError(f"cutoff is a part of the Nyquist frequency, at most 1; got {cutoff}")
+    return lambda frequencies: np.where(frequencies <= cutoff, shape(frequencies / cutoff), 0)
+
+
 class RampFilter:
     """Filters rows of ``columns`` samples that lie ``step`` apart.
 
@@ -38,9 +46,7 @@ class RampFilter:
     ) -> None:
         import scipy.fft
 
-        shape = WINDOWS[_checks.choice("filter", window, WINDOWS)]
-        if _checks.positive("cutoff", cutoff) > 1:
-            raise ValueError(f"cutoff is a part of the Nyquist frequency, at most 1; got {cutoff}")
+        shape = window_of(window, cutoff)
         fade = columns // 2 if _checks.flag("truncated", truncated) else 0
         self._fade = np.cos(np.arange(1, fade + 1) * np.pi / (2 * fade + 2)).astype(np.float32) ** 2
         self._first = max(fade, margins[0])
@@ -51,8 +57,7 @@ class RampFilter:
         lags = np.minimum(np.arange(self.length), self.length - np.arange(self.length))
         kernel = np.where(lags % 2 == 1, -1 / (np.pi * np.maximum(lags, 1)) ** 2, 0.0)
         kernel[0] = 0.25
-        frequencies = 2 * scipy.fft.rfftfreq(self.length) / cutoff
-        response = scipy.fft.rfft(kernel).real * np.where(frequencies <= 1, shape(frequencies), 0)
+        response = scipy.fft.rfft(kernel).real * shape(2 * scipy.fft.rfftfreq(self.length))
         if arc:
             stretch = np.sinc(np.minimum(lags * step / np.pi, 0.98)) ** -2
             response = scipy.fft.rfft(scipy.fft.irfft(response, self.length) * stretch).real

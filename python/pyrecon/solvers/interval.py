@@ -83,7 +83,9 @@ def nibem(
     lower, upper = run.x, run.x.copy()
     if isinstance(start, IntervalResult):
         lower, upper = (B._pack(B._start(bound)) for bound in start._bounds)
-    runaway = False
+    if run.resumed:
+        lower, upper = run.x, B._pack(B._start(run.resumed.arrays["upper"]))
+    run.x, run.others["upper"], runaway = lower, upper, False
 
     def cycle(iteration: int, advance: Advance) -> float | None:
         nonlocal lower, upper, runaway

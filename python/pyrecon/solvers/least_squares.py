@@ -1,5 +1,7 @@
 """Conjugate gradients for least squares."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -32,8 +34,12 @@ def cgls(
     coefficients that rest at 0 leave the search, and a step is clipped and, if the residual then
     grows, shortened. That costs a further projection. The other arguments are as for `sart`.
     """
-    run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
-    run.iterate("CGLS", _Search(run, from_zero=start is None).step)
+    run = Run(
+        A, data, iterations, nonnegative, start, mask, region, callback, progress, compact=True
+    )
+    search = _Search(run, from_zero=start is None)
+    run.iterate("CGLS", search.step, state=search.state)
+    del search  # its arrays make room for the image
     return run.result()
 
 
@@ -54,6 +60,20 @@ class _Search:
         self.direction = run.operator._zeros()
         self.scratch = run.operator._zeros()
         self.last_norm = 0.0
+        if run.resumed:
+            saved = run.resumed.arrays
+            self.residual = run.operator._shaped_range("the residual", saved["residuals"]).copy()
+            self.direction = run.operator._pack(run.operator._start(saved["direction"]))
+            self.squares, self.last_norm = dot(self.residual, self.residual), float(saved["norm"])
+
+    def state(self) -> dict[str, Any]:
+        A = self.run.operator
+        residuals = self.residual.reshape(A.range_shape)
+        return {
+            "residuals": residuals,
+            "direction": A._unpack(self.direction),
+            "norm": self.last_norm,
+        }
 
     def _project(self, x: Floats) -> Floats:
         self.run.operator._project_into(x, self.views, self.spare)
@@ -109,7 +129,9 @@ class _Search:
         if curvature > 0 and self.run.nonnegative:
             self._clipped_step(slope / curvature)
         elif curvature > 0:
-            _add(self.run.x, slope / curvature, self.direction)
+            np.multiply(self.direction, np.float32(slope / curvature), out=self.scratch)
+            self.scratch += self.run.x
+            self.run.x, self.scratch = self.scratch, self.run.x
             _add(self.residual, -slope / curvature, change)
         self.squares = dot(self.residual, self.residual)
         advance(len(self.views))

@@ -14,24 +14,35 @@ Order = str | ArrayLike
 Blocks = int | Sequence[ArrayLike]
 
 
-def _spread(count: int) -> Indices:
+def spread_order(count: int) -> Indices:
     """Steps of the golden section: each falls in one of the widest gaps that are left."""
     positions = np.arange(count) * ((3 - math.sqrt(5)) / 2) % 1
     return np.argsort(np.argsort(positions))
 
 
-def _ordered(count: int, order: Order, what: str) -> Indices:
+def prime_order(count: int) -> Indices:
+    """Herman and Meyer's: the digits of a number in the base of count's prime factors, reversed."""
+    factors, rest = [], count
+    while rest > 1:
+        factors.append(next(factor for factor in range(2, rest + 1) if rest % factor == 0))
+        rest //= factors[-1]
+    return np.arange(count, dtype=np.int64).reshape(factors).ravel("F")
+
+
+def _ordered(count: int, order: Order, what: str, repeats: bool = False) -> Indices:
     if isinstance(order, str):
         spread = _checks.choice("order", order, ("spread", "sequential")) == "spread"
-        return _spread(count) if spread else np.arange(count, dtype=np.int64)
+        return spread_order(count) if spread else np.arange(count, dtype=np.int64)
     listed = np.asarray(order)
-    if listed.dtype.kind not in "iu" or listed.ndim != 1 or sorted(listed) != list(range(count)):
-        raise ValueError(f"order must list each of the {count} {what}, 0 to {count - 1}, once")
+    whole = listed.dtype.kind in "iu" and listed.ndim == 1
+    if not whole or sorted(set(listed) if repeats else listed) != list(range(count)):
+        times = "once or more" if repeats else "once"
+        raise ValueError(f"order must list each of the {count} {what}, 0 to {count - 1}, {times}")
     return listed.astype(np.int64)
 
 
-def view_order(operator: Operator, order: Order) -> Indices:
-    ranks = _ordered(operator.range_shape[0], order, "views")
+def view_order(operator: Operator, order: Order, repeats: bool = False) -> Indices:
+    ranks = _ordered(operator._data_shape[0], order, "views", repeats)
     angles = operator._view_angles()
     if angles is not None and isinstance(order, str) and order.lower() == "spread":
         return np.argsort(angles, kind="stable")[ranks]
@@ -40,7 +51,7 @@ def view_order(operator: Operator, order: Order) -> Indices:
 
 def block_views(operator: Operator, blocks: Blocks, order: Order) -> list[Indices]:
     """The views of each block, with the blocks in the order that they are taken."""
-    views = operator.range_shape[0]
+    views = operator._data_shape[0]
     if isinstance(blocks, Sequence) or np.ndim(blocks) > 0:
         groups = [_checked_block(block, views) for block in blocks]  # type: ignore[union-attr]
         if not groups:
@@ -70,4 +81,4 @@ def ray_order(A: Operator, order: Order = "spread") -> Indices:
     where s is a step at which columns share no basis function, and each column's rows in turn.
     """
     bins = checked_operator(A)._bin_order()
-    return (view_order(A, order)[:, None] * len(bins) + bins).ravel()
+    return (view_order(A, order, repeats=True)[:, None] * len(bins) + bins).ravel()

@@ -150,7 +150,9 @@ def smoothing_em(
         total = np.abs(p) + np.sqrt(p**2 + 4 * curvature * q)
         above, below = np.where(p > 0, 2 * q, total), np.where(p > 0, total, 2 * curvature)
         x = np.where(free, np.divide(above, below, x.copy(), where=below > 0), x)
-        run.x, bumps = B._pack(x.astype(np.float32)), inner * correlate(x, kernel)
+        rounded = x.astype(np.float32)  # so that a run that is resumed goes on from the same
+        run.x, x = B._pack(rounded), rounded.astype(np.float64)
+        bumps = inner * correlate(x, kernel)
         return gamma * float(np.sum(bumps**2)) / 2
 
     return run.solve("smoothing EM", update)

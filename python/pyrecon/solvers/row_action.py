@@ -36,21 +36,21 @@ def art(
 
     A ray that barely grazes the grid would magnify its noise without bound, so one whose norm is
     under ``cutoff`` times the weight of a single basis function is passed over. Set it to 0 to use
-    every ray. A `MatrixOperator` uses all its rows. The other arguments are as for `sart`.
+    every ray. A `MatrixOperator` uses all its rows. ``order`` may list a view more than once.
+    The other arguments are as for `sart`.
     """
     run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
     relaxations = run.relaxations(relaxation)
-    views = view_order(A, order)
-    if _checks.number("cutoff", cutoff) < 0:
-        raise ValueError(f"cutoff must not be negative, got {cutoff}")
+    views = view_order(A, order, repeats=True)
+    _checks.nonnegative("cutoff", cutoff)
 
     def cycle(iteration: int, advance: Advance) -> float:
         update = Update(relaxations[iteration], run.region, run.nonnegative)
         squares = 0.0
-        for part in chunks(len(views), math.prod(A.range_shape[1:]), _RAYS_A_CALL):
+        for part in chunks(len(views), math.prod(A._data_shape[1:]), _RAYS_A_CALL):
             squares += A._kaczmarz(run.x, run.data, run.mask, views[part], update, cutoff)
             advance(len(views[part]))
         return squares
 
-    run.iterate("ART", cycle)
+    run.iterate("ART", cycle, views=len(views))
     return run.result()

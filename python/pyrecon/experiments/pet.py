@@ -1,0 +1,68 @@
+"""Furuie et al., Appendix F: five methods on 12 phantoms."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pyrecon._cluster import Client
+from pyrecon.experiments.report import Report, Say, Table
+from pyrecon.geometry import PetPanels
+from pyrecon.phantoms import PetEnsemble
+from pyrecon.studies import Study, method, report_methods
+from pyrecon.studies.report import summary
+
+# The t statistics of the summary in its Table 3, for the pairs in turn. Two are not legible.
+_PUBLISHED = {
+    "SA_gl": (-4.0, 4.3, 2.2, 7.6, 15.1, 14.7, 25.0, -8.1, 9.2, 24.4),
+    "HSD_avg": (0.7, 3.0, -2.4, 1.0, 3.3, -4.8, 0.7, -8.1, -4.6, 4.9),
+    "CSD_avg": (1.2, 4.6, None, None, 4.9, -3.7, 1.9, -8.2, -3.1, 5.6),
+}
+
+SMALL_ENSEMBLE = PetEnsemble(
+    diameter=112,
+    height=24,
+    head_radii=(60, 44, 56),
+    layer_heights=[24],
+    large_radii=[10],
+    small_radii=[4],
+)
+SMALL_SCANNER = PetPanels(
+    tilts=5, views=48, rows=24, columns=56, tilt_step=np.deg2rad(5), diameter=160, height=48
+)
+
+
+def _small_study() -> Study:
+    """With a sixth of the panels, ART needs a larger relaxation."""
+    larger = {
+        f"ART, {basis}": method("panel_art", basis, relaxation=0.03)
+        for basis in ("blobs", "voxels")
+    }
+    small = {"ensemble": SMALL_ENSEMBLE, "geometry": SMALL_SCANNER, "noise": {"total": 4e6}}
+    return Study(report_methods() | larger, phantoms=4, training_phantoms=1, **small)  # type: ignore[arg-type]
+
+
+def run(quick: bool, say: Say, client: Client, folder: Path) -> Report:
+    """Furuie's comparison of FBP, and of ART and EM on blobs and voxels, over 12 phantoms.
+
+    In full it takes some 10 minutes on 2 cores. It goes on from where it was stopped.
+    """
+    results = (_small_study() if quick else Study()).run(folder, client=client, say=say)
+    columns = ("training", *_PUBLISHED, "seconds")
+    means = Table("The figures of merit: mean ± deviation", ("method", *columns))
+    for name in results.methods:
+        means.add(name, *(summary(results, name, column) for column in columns))
+    headings = [figure + kind for figure in _PUBLISHED for kind in ("", " (report)")]
+    tests = Table(
+        "Paired t statistics; positive if the first is better", ("first", "second", *headings)
+    )
+    verdicts = {figure: results.compare(figure) for figure in _PUBLISHED}
+    for number, pair in enumerate(verdicts["SA_gl"]):
+        cells = []
+        for figure, published in _PUBLISHED.items():
+            test = verdicts[figure][number].test
+            cells += [
+                f"{test.t:.1f} {test.marks}".strip() if test else "",
+                published[number] or "?",
+            ]
+        tests.add(pair.first, pair.second, *cells)
+    return Report({"means": means, "t-statistics": tests})
