@@ -53,3 +53,18 @@ def test_guided_brain(public_data, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", *map(str, files)])
     errors = runpy.run_path(str(ROOT / "examples" / "guided_brain.py"))["errors"]
     assert errors["GEM with T1"] < errors["GEM"] < errors["ML-EM"]
+
+
+def test_own_method():
+    results = runpy.run_path(str(ROOT / "examples" / "own_method.py"))["results"]
+    assert results.values("mine", "SA_gl").min() > 0.8
+    assert Path("study/report.html").exists()
+
+
+def test_angiography():
+    rates = runpy.run_path(str(ROOT / "examples" / "angiography.py"))["rates"]
+    assert max(rates.lost, rates.false_alarms) < 0.05
+
+
+def test_every_example_has_a_test():
+    assert all(f"test_{file.stem}" in globals() for file in (ROOT / "examples").glob("*.py"))

@@ -34,7 +34,11 @@
 #pragma GCC diagnostic pop
 #endif
 
+#ifdef __SANITIZE_ADDRESS__  // with every call inlined, its checks would take minutes to compile
+#define PYRECON_INLINE inline
+#else
 #define PYRECON_INLINE inline __attribute__((always_inline))
+#endif
 
 // Before a loop whose turns do not depend on each other, whatever its pointers may seem to allow.
 #ifdef __clang__

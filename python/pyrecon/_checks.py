@@ -43,7 +43,7 @@ def number(name: str, value: object) -> float:
         raise TypeError(f"{name} must be a number, got {value!r}")
     if not isinstance(value, numbers.Integral) and not math.isfinite(value):
         raise ValueError(f"{name} must be finite, got {value}")
-    if not -_LARGEST <= value <= _LARGEST:
+    if value < -_LARGEST or not value <= _LARGEST:
         raise ValueError(f"{name} must be within ±{_LARGEST:g}, which float32 holds; got {value}")
     return float(value)
 

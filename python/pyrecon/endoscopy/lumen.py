@@ -51,6 +51,8 @@ class Lumen:
                 raise ValueError("mask holds several values; pick one object, as in labels == 1")
             array = inside
         self.spacing = np.array(_checks.positive_per_axis("spacing", spacing, 3))
+        if self.spacing.max() > 1e3 * self.spacing.min():
+            raise ValueError(f"a voxel's sides may differ by a factor of 1000 here; got {spacing}")
         self.full_shape = array.shape
         slices, flat = array.any(axis=(1, 2)), np.asarray(array.any(axis=0))
         if not slices.any():

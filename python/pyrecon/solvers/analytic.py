@@ -70,6 +70,8 @@ def fbp(
 
         return Result(reprojection_fbp(geometry, values, grid, plain, filter, cutoff, progress))
     values = checked_geometry(geometry)._checked_data(data)
+    if geometry.ndim == grid.ndim:
+        geometry._check_scale(grid)
     if isinstance(geometry, PetRing):
         geometry, values = geometry._straightened(values)
     if helix := Helix.of(geometry):
