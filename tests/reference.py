@@ -120,5 +120,6 @@ def blob_integrals(geometry, blobs):
     squares = ((offsets - (offsets * along).sum(-1, keepdims=True) * along) ** 2).sum(-1)
     half = np.sqrt(np.maximum(blobs.radius**2 - squares, 0))
     nodes, weights = np.polynomial.legendre.leggauss(24)
-    distances = np.sqrt(squares[..., None] + (half[..., None] * nodes) ** 2)
-    return blob(blobs, distances) @ weights * half / speed
+    met, means = half > 0, np.zeros(half.shape)
+    means[met] = blob(blobs, np.sqrt(squares[met, None] + (half[met, None] * nodes) ** 2)) @ weights
+    return means * half / speed

@@ -174,7 +174,8 @@ void back_tilted(const FilteredViews& views, const Grid& grid, float* image) {
           const auto at_x = static_cast<double>(x);
           const double aside = f.aside + at_y * f.aside_y + at_x * f.aside_x;
           const double line = 1 + views.axis_column + views.column_scale * aside;
-          if (!(line > 0 && line < static_cast<double>(views.columns + 1))) continue;
+          const bool seen = line > 0 && line < static_cast<double>(views.columns + 1);  // not NaN
+          if (!seen) continue;
           const auto left = static_cast<Index>(line);
           const auto right = static_cast<float>(line - static_cast<double>(left));
           queue.add(columns[view * (views.columns + 3) + left], columns.stride(), 1 - right, right,

@@ -93,7 +93,7 @@ def test_stirs_samples(public_data):
     assert scan.geometry.shape == (64, 27, 75) and scan.geometry.arc_corrected
     assert scan.geometry.pixel_size == pytest.approx((3.27, 3))
     assert image.array.shape == (31, 60, 60) and image.spacing == (3.375, 4.44114, 4.44114)
-    with pytest.raises(ValueError, match="not an image that pyrecon reads"):
+    with pytest.raises(ValueError, match="holds projections, not an image"):
         pr.io.read_volume(folder / "smalllong.hs")
 
 

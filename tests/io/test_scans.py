@@ -143,6 +143,7 @@ def test_typed_files_in_any_encoding(tmp_path, encoding):
     np.save(tmp_path / "scan.npy", DATA)
     angles = "Angle (°)\n\n" + "\n".join(f"{angle:.0f},0" for angle in DEGREES)
     toml = "# Größe\n[Scanner]\n" + TOML.replace("arc_deg = 360", 'Angles-Deg = "angles.txt"')
+    toml = toml.replace("0.5", "0,5")
     (tmp_path / "angles.txt").write_text(angles, encoding, newline="\r\n")
     (tmp_path / "scan.toml").write_text(toml, encoding, newline="\r\n")
     check(pr.io.read_scan(tmp_path / "scan.npy", tmp_path / "scan.toml"))
@@ -152,7 +153,8 @@ def test_typed_files_in_any_encoding(tmp_path, encoding):
     ("old", "new", "words"),
     [
         ("pixel_size", "pixelsize", "did you mean 'pixel_size'"),
-        ("0.5", "0,5", "pixel_size = 0,5"),
+        ("0.5", "1,500", "may be 1500 or 1.500"),
+        ("0.5", "0.5 0.5", "pixel_size = 0.5 0.5"),
         ("arc_deg = 360", "", "angles of the 36 views are not known"),
         ("360", "6.28", "looks like radians"),
         ("arc_deg = 360", "angles_deg = [0, 90]", "2 angles, but 36 views"),

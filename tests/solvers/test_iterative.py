@@ -50,12 +50,16 @@ def test_sart_and_sirt_follow_their_formula(simd, name, blocks, restricted):
         result = pr.sart(A, data, blocks=blocks, order="sequential", **options)
 
     x = start.ravel()
+    shortest = (
+        4 if restricted and name != "matrix" else 0
+    )  # voxels, of which a matrix knows nothing
     matrix = (reference.dense(A) * mask.reshape(-1, 1)).reshape(14, -1, x.size)
     for relaxation in (0.9, 0.4):
         for k in range(blocks):
             block = matrix[k::blocks].reshape(-1, x.size)
             free = block * region.ravel()
-            residual = over(y[k::blocks].ravel() - block @ x, free.sum(1))
+            lengths = np.maximum(free.sum(1), shortest) * (free.sum(1) > 0)
+            residual = over(y[k::blocks].ravel() - block @ x, lengths)
             x = x + relaxation * over(free.T @ residual, free.sum(0))
             x = np.maximum(x, 0) if restricted else x
     np.testing.assert_allclose(result.image.ravel(), x, atol=2e-4)

@@ -73,7 +73,8 @@ def _of_tables(files: tuple[Path, ...], wanted: tuple[str, ...]) -> tuple[list[s
         for figure in figures
         for verdict in evaluation.compare_methods({n: t.figures[figure] for n, t in tables.items()})
     ]
-    if all(verdict.reason == "identical" for _, verdict in verdicts):
+    reasons = {verdict.reason for _, verdict in verdicts}
+    if "identical" in reasons and all(reasons):
         raise ValueError("the columns are identical, so there is no difference to test")
     exact, shown = ([[f, *verdict_cells(v, digits)] for f, v in verdicts] for digits in (9, 3))
     return ["figure", *VERDICT_COLUMNS], exact, shown
