@@ -44,7 +44,8 @@ set(kernel_sources
     cpp/solvers/extreme_values.cpp
     cpp/solvers/filtered_back.cpp
     cpp/solvers/gem.cpp
-    cpp/solvers/helical_back.cpp)
+    cpp/solvers/helical_back.cpp
+    cpp/solvers/row_filter.cpp)
 
 set(levels baseline)
 if(PYRECON_SANITIZE)

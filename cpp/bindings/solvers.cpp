@@ -8,6 +8,37 @@ namespace {
 
 using Pair = std::array<double, 2>;  // (row, column)
 
+void filter_rows(const Input<float>& data, const Input<float>& view_weights,
+                 const Input<float>& bin_weights, const Input<float>& response, Index first,
+                 const Input<float>& fade, Index first_kept, Output filtered) {
+  require(data.ndim() == 3 && data.size() > 0 && filtered.ndim() == 3, "bad views");
+  const Index views = data.shape(0);
+  const Index rows = data.shape(1);
+  const Index columns = data.shape(2);
+  const Index length = response.size();
+  Index rest = length;
+  for (const Index factor : {2, 3}) {
+    while (rest > 1 && rest % factor == 0) rest /= factor;
+  }
+  require(rest == 1 && length % 4 == 0, "the response has a bad length");
+  require(first >= fade.size() && first <= length - columns - fade.size() && first_kept >= 0 &&
+              first_kept <= length - filtered.shape(2),
+          "the padding is too short");
+  const RowFilter filter{views,
+                         rows,
+                         columns,
+                         data.data(),
+                         read(view_weights, views * columns),
+                         read(bin_weights, rows * columns),
+                         {response.data(), length},
+                         first,
+                         {fade.data(), fade.size()},
+                         {first_kept, first_kept + filtered.shape(2)}};
+  float* const out = write(filtered, views * rows * filter.kept.size());
+  const py::gil_scoped_release released;
+  kernels().filter_rows(filter, out);
+}
+
 void filtered_back(const std::string& name, const Input<double>& table, const Input<float>& data,
                    const Pair& center, const Pair& scale, const Grid& grid, Output image) {
   require(name == "parallel" || name == "flat" || name == "curved" || name == "tilted",
@@ -83,6 +114,7 @@ double kaczmarz_rows(const Input<Index>& starts, const Input<Index>& columns,
 }  // namespace
 
 void bind_solvers(py::module_& module) {
+  module.def("filter_rows", filter_rows);
   module.def("filtered_back", filtered_back);
   module.def("helical_back", helical_back);
   module.def("rectify", rectify_views);

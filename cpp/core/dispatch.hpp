@@ -14,6 +14,7 @@
 #include "solvers/extreme_values.hpp"
 #include "solvers/filtered_back.hpp"
 #include "solvers/helical_back.hpp"
+#include "solvers/row_filter.hpp"
 
 namespace pyrecon {
 
@@ -31,6 +32,7 @@ struct Kernels {
   void (*extreme_values)(const SampledViews&, const Grid&, const Extreme&, float* image);
   void (*all_above)(const SampledViews&, const Grid&, float threshold, bool* found);
   void (*helical_back)(const ObliqueViews&, const Grid&, float* image);
+  void (*filter_rows)(const RowFilter&, float* out);
   void (*filtered_back)(const FilteredViews&, const Grid&, float* image);
   void (*segment_lattice)(const LatticeSpace&, const Affinities&, const Seeds&, Claims&);
   void (*tabulate_links)(const LatticeSpace&, const Affinities&, Index object, float* table);

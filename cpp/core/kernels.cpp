@@ -21,6 +21,7 @@ void scattered_back(const Scattered& voxels, Span<Index> views, const float* y,
 void extreme_values(const SampledViews& views, const Grid& grid, const Extreme& method,
                     float* image);
 void all_above(const SampledViews& views, const Grid& grid, float threshold, bool* found);
+void filter_rows(const RowFilter& filter, float* out);
 void filtered_back(const FilteredViews& views, const Grid& grid, float* image);
 void helical_back(const ObliqueViews& views, const Grid& grid, float* image);
 void segment_lattice(const LatticeSpace& space, const Affinities& affinities, const Seeds& seeds,
@@ -85,6 +86,7 @@ extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL),
                               extreme_values,
                               all_above,
                               helical_back,
+                              filter_rows,
                               filtered_back,
                               segment_lattice,
                               tabulate_links,

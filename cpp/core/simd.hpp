@@ -156,6 +156,15 @@ PYRECON_INLINE float largest(Floats v) {
   return std::max({most[0], most[1], most[2], most[3]});
 }
 
+// `negative` in the lanes where `key` is, and `other` elsewhere.
+PYRECON_INLINE Floats by_sign(Ints key, Floats negative, Floats other) {
+#if PYRECON_LANES == 8
+  return _mm256_blendv_ps(other, negative, bits_as<Floats>(key));
+#else
+  return key < 0 ? negative : other;
+#endif
+}
+
 // base[index] in each lane.
 PYRECON_INLINE Floats gather(const float* base, Ints index) {
 #if PYRECON_LANES == 16
@@ -194,7 +203,7 @@ PYRECON_INLINE Floats lookup(const float* window, Ints index) {
 #if PYRECON_LANES == 16
     return (index & kHalf) != 0 ? high : low;
 #else
-    return _mm256_blendv_ps(low, high, bits_as<Floats>(index << (31 - __builtin_ctz(kHalf))));
+    return by_sign(index << (31 - __builtin_ctz(kHalf)), high, low);
 #endif
   }
 #endif

@@ -68,11 +68,18 @@ struct Positions {
   }
 };
 
-// Width is a window's size in vectors; 0 stands for a gather.
+// Where the step is so near 1 that the lanes drift by less than one input, a tap chooses between
+// two loads. That is the usual case, with voxels as large as the bins look at the axis.
+constexpr int kEven = -1;
+constexpr double kEvenDrift = 0.99 / (kLanes - 1);
+
+// Width is a window's size in vectors, or kEven; 0 stands for a gather.
 template <class Body>
 PYRECON_INLINE void with_width(double step, Index taps, const Body& body) {
   if (taps > kMostTaps || step > kWidestStep) {
     body(std::integral_constant<int, 0>{});
+  } else if (kLanes < 16 && std::abs(step - 1) < kEvenDrift) {
+    body(std::integral_constant < int, kLanes<16 ? kEven : 1>{});
   } else if (kLanes == 4 || step <= 1) {
     body(std::integral_constant<int, 1>{});
   } else if (step <= (2.0 * kLanes - 1.01) / (kLanes - 1)) {
@@ -93,16 +100,27 @@ class Cursor {
         stride_(fixed(at.step * kLanes)),
         phase_(splat_int(position_ & kMask)),
         advance_(splat_int(stride_ & kMask)),
-        lanes_(nearest(iota() * static_cast<float>(at.step * kOne))) {}
+        lanes_(nearest(iota() * static_cast<float>(at.step * kOne))) {
+    if constexpr (Width == kEven) {
+      behind_ = at.step < 1 ? 1 : 0;
+      lanes_ -= (nearest(iota()) - splat_int(behind_)) * kOne;
+    }
+  }
 
   [[nodiscard]] Floats fraction() const {
     return to_floats((phase_ + lanes_) & kMask) * splat(1.0 / kOne);
   }
   [[nodiscard]] Floats floor() const {
-    return to_floats(splat_int(position_ >> kBits) + ((phase_ + lanes_) >> kBits));
+    const Floats below = to_floats(splat_int(first()) + ((phase_ + lanes_) >> kBits));
+    return Width == kEven ? below + iota() : below;
   }
   [[nodiscard]] Floats tap(Index k) const {
-    return lookup<Width>(in_ + (position_ >> kBits) + k, (phase_ + lanes_) >> kBits);
+    const float* const window = in_ + first() + k;
+    if constexpr (Width == kEven) {
+      return by_sign((phase_ + lanes_) << (31 - kBits), load(window + 1), load(window));
+    } else {
+      return lookup<Width>(window, (phase_ + lanes_) >> kBits);
+    }
   }
   void advance() {
     position_ += stride_;
@@ -119,7 +137,10 @@ class Cursor {
     return bits_as<Index>(value + kRounder) - bits_as<Index>(kRounder);
   }
 
+  [[nodiscard]] Index first() const { return (position_ >> kBits) - behind_; }
+
   const float* in_;
+  Index behind_ = 0;
   Index position_;
   Index stride_;
   Ints phase_, advance_, lanes_;
@@ -205,6 +226,8 @@ PYRECON_INLINE void interpolate(Span<float> in, const Positions& at, Index count
 template <class Emit>
 PYRECON_INLINE void interpolate_transposed(Span<float> in, const Positions& at, Index count,
                                            const Emit& emit) {
+  using Taps2 = std::integral_constant<Index, 2>;
+  using Taps3 = std::integral_constant<Index, 3>;
   const Positions centres = at.inverse();
   const Index taps = taps_within(2 * centres.step, in);
   const Range range = centres.near(in.size, centres.step, count);
@@ -213,19 +236,28 @@ PYRECON_INLINE void interpolate_transposed(Span<float> in, const Positions& at, 
     const auto value = [&](const auto& cursor, Index) {
       Floats rise = fma(cursor.fraction(), -step, step);  // from the foot of the output's hat
       const auto hat = [&] { return max(min(rise, 2.0F - rise), splat(0)); };
-      Floats total = hat() * cursor.tap(1);
-      for (Index k = 2; k <= tap_count; ++k) {
-        rise += step;
-        total = fma(hat(), cursor.tap(k), total);
+      // With two or three taps, most are known to lie on one side of the hat's peak.
+      if constexpr (std::is_same_v<decltype(tap_count), Taps2>) {
+        return fma(max((2.0F - step) - rise, splat(0)), cursor.tap(2), hat() * cursor.tap(1));
+      } else if constexpr (std::is_same_v<decltype(tap_count), Taps3>) {
+        const Floats fall = (2.0F - step) - rise;
+        const Floats total = fma(min(rise + step, fall), cursor.tap(2), rise * cursor.tap(1));
+        return fma(max(fall - step, splat(0)), cursor.tap(3), total);
+      } else {
+        Floats total = hat() * cursor.tap(1);
+        for (Index k = 2; k <= tap_count; ++k) {
+          rise += step;
+          total = fma(hat(), cursor.tap(k), total);
+        }
+        return total;
       }
-      return total;
     };
     resample(in, centres.shifted(-centres.step), tap_count, range, value, emit);
   };
   if (taps <= 2) {
-    run(std::integral_constant<Index, 2>{});
+    run(Taps2{});
   } else if (taps == 3) {
-    run(std::integral_constant<Index, 3>{});
+    run(Taps3{});
   } else {
     run(taps);
   }

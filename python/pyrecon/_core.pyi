@@ -85,6 +85,17 @@ def scan_panels(
 def digitize_ellipsoids(
     table: _Doubles, united: bool, grid: Grid, samples: int, image: _Floats, /
 ) -> None: ...
+def filter_rows(
+    data: _Floats,
+    view_weights: _Floats,
+    bin_weights: _Floats,
+    response: _Floats,
+    first: int,
+    fade: _Floats,
+    first_kept: int,
+    filtered: _Floats,
+    /,
+) -> None: ...
 def filtered_back(
     detector: str,
     poses: _Doubles,

@@ -59,8 +59,8 @@ def extra(module: str, name: str, purpose: str) -> Any:
 
 
 def in_threads(work: Callable[[T], object], items: Iterable[T]) -> None:
-    """Call ``work`` on every item, for NumPy and SciPy routines that release the GIL."""
-    pool = ThreadPoolExecutor(_core.threads())
+    """Call ``work`` on every item, for routines that release the GIL. Kernels get one thread."""
+    pool = ThreadPoolExecutor(_core.threads(), initializer=_core.set_own_threads, initargs=(1,))
     try:
         list(pool.map(work, items))
     finally:

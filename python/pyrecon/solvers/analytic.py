@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Floats
-from pyrecon._runtime import chunks, in_threads, progress_bar
+from pyrecon._runtime import chunks, progress_bar
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.geometry.helix import Helix
@@ -24,7 +24,6 @@ from pyrecon.solvers.result import Result
 
 _BATCH = 1 << 21  # bins back projected at a time
 _LEAST_BATCH_VIEWS = 32
-_FILTER_CHUNK = 1 << 16  # padded samples filtered at a time, which stay in the cache
 
 
 def fbp(
@@ -92,14 +91,10 @@ def fbp(
         )
     parallel = scan.detector == "parallel"
     shares, margins = redundancy_weights(angles, scan.fan_angles, scan.offsets, parallel)
-    shares = (shares * radii[:, None]).astype(np.float32)[:, None]
+    shares = (shares * radii[:, None]).astype(np.float32)
     cosines = scan.cosines().astype(np.float32)
     arc = scan.detector == "curved"
     ramp = RampFilter(scan.columns, scan.steps[1], filter, cutoff, arc, truncated, margins)
-
-    def filter_part(views: Floats, weights: Floats, out: Floats, part: slice) -> None:
-        out[part] = ramp(views[part], weights[part], cosines)
-
     image = np.zeros(grid.shape, np.float32)
     center = (scan.center[0], scan.center[1] + margins[0])
     scale = (1 / scan.steps[0], 1 / scan.steps[1])
@@ -109,9 +104,7 @@ def fbp(
             views = scan.views(values, batch)
             if parallel and grid.ndim == 3:
                 views = _at_slices(views, scan, grid)
-            filtered = np.empty((*views.shape[:2], ramp.columns), np.float32)
-            parts = chunks(len(views), views.shape[1] * ramp.length, _FILTER_CHUNK)
-            in_threads(partial(filter_part, views, shares[batch], filtered), parts)
+            filtered = ramp(views, shares[batch], cosines)
             poses = scan.poses[batch]
             _core.filtered_back(
                 scan.detector, poses, filtered, center, scale, grid._native(), image

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyrecon import _checks
+from pyrecon import _checks, _core
 from pyrecon._checks import Doubles, Floats
 
 # Of the frequency, as a part of the cutoff.
@@ -26,6 +26,11 @@ def window_of(name: str, cutoff: float) -> Callable[[Doubles], Doubles]:
     return lambda frequencies: np.where(frequencies <= cutoff, shape(frequencies / cutoff), 0)
 
 
+def _fast_length(least: int) -> int:
+    """The shortest that the kernel's Fourier transform takes."""
+    return min(odd << max(2, (-(-least // odd) - 1).bit_length()) for odd in (1, 3, 9, 27))
+
+
 class RampFilter:
     """Filters rows of ``columns`` samples that lie ``step`` apart.
 
@@ -44,40 +49,27 @@ class RampFilter:
         truncated: bool = False,
         margins: tuple[int, int] = (0, 0),
     ) -> None:
-        import scipy.fft
-
         shape = window_of(window, cutoff)
         fade = columns // 2 if _checks.flag("truncated", truncated) else 0
         self._fade = np.cos(np.arange(1, fade + 1) * np.pi / (2 * fade + 2)).astype(np.float32) ** 2
         self._first = max(fade, margins[0])
-        self._kept = slice(self._first - margins[0], self._first + columns + margins[1])
-        self.length = scipy.fft.next_fast_len(2 * (columns + fade + max(margins)), real=True)
-        self.columns = columns + sum(margins)
+        self._first_kept = self._first - margins[0]
+        self._columns = columns + sum(margins)
 
-        lags = np.minimum(np.arange(self.length), self.length - np.arange(self.length))
+        length = _fast_length(2 * (columns + fade + max(margins)))
+        lags = np.minimum(np.arange(length), length - np.arange(length))
         kernel = np.where(lags % 2 == 1, -1 / (np.pi * np.maximum(lags, 1)) ** 2, 0.0)
         kernel[0] = 0.25
-        response = scipy.fft.rfft(kernel).real * shape(2 * scipy.fft.rfftfreq(self.length))
+        response = np.fft.fft(kernel).real * shape(2 * lags / length)
         if arc:
             stretch = np.sinc(np.minimum(lags * step / np.pi, 0.98)) ** -2
-            response = scipy.fft.rfft(scipy.fft.irfft(response, self.length) * stretch).real
-        # Each value twice, for the real and the imaginary part.
-        self._response = np.repeat(response / step, 2).astype(np.float32)
+            response = np.fft.fft(np.fft.ifft(response) * stretch).real
+        self._response = (response / step).astype(np.float32)
 
-    def __call__(self, rows: Floats, *weights: Floats) -> Floats:
-        """The filtered product of ``rows`` and one or more ``weights``."""
-        import scipy.fft
-
-        first, last, fade = self._first, self._first + rows.shape[-1], len(self._fade)
-        padded = np.zeros((*rows.shape[:-1], self.length), np.float32)
-        weighted = np.multiply(rows, weights[0])
-        for weight in weights[1:]:
-            weighted *= weight
-        padded[..., first:last] = weighted
-        padded[..., first - fade : first] = weighted[..., :1] * self._fade[::-1]
-        padded[..., last : last + fade] = weighted[..., -1:] * self._fade
-        spectrum = scipy.fft.rfft(padded)
-        parts = spectrum.view(np.float32)
-        parts *= self._response
-        filtered: Floats = scipy.fft.irfft(spectrum, self.length, overwrite_x=True)
-        return filtered[..., self._kept]
+    def __call__(self, views: Floats, view_weights: Floats, bin_weights: Floats) -> Floats:
+        """Filters the product of (view, row, column), (view, column) and (row, column)."""
+        filtered = np.empty((*views.shape[:2], self._columns), np.float32)
+        bin_weights = np.broadcast_to(bin_weights, views.shape[1:])
+        padding = (self._first, self._fade, self._first_kept)
+        _core.filter_rows(views, view_weights, bin_weights, self._response, *padding, filtered)
+        return filtered

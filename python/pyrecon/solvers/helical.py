@@ -83,9 +83,13 @@ def helical_fbp(
 
     def filter_direction(found: dict[float, Floats], start: float) -> None:
         angles = np.arange(start, last + 1e-9, np.pi)
-        found[start] = np.empty((len(angles), *weights.shape), np.float32)
-        for out, angle in zip(found[start], angles, strict=True):
-            np.multiply(ramp(rebinning.view(angle), cosines), weights, out=out)
+        views = np.empty((len(angles), *weights.shape), np.float32)
+        for out, angle in zip(views, angles, strict=True):
+            out[...] = rebinning.view(angle)
+        if len(views):
+            views = ramp(views, np.ones((len(views), len(fan)), np.float32), cosines)
+            views *= weights
+        found[start] = views
 
     image = np.zeros(grid.shape, np.float32)
     turns = int((last - first) / np.pi) + 1
