@@ -100,14 +100,23 @@ def test_block_art_is_its_equation_with_or_without_the_cache(kind, data):
 
 
 @pytest.mark.parametrize(
-    "kind", ["parallel", "fan", "vectors2d", "cone", "pi", "panels", "vectors3d"]
+    "kind", ["parallel", "ring", "rings", "fan", "vectors2d", "cone", "pi", "panels", "vectors3d"]
 )
 @given(data=st.data())
 def test_columns_that_run_at_once_share_no_coefficient(kind, data):
     geometry, grid = data.draw(scans(kind, voxels=6, bins=20))
     models = ["joseph", "siddon"] + ["strip"] * (grid.ndim == 2)
     voxels = st.sampled_from([pr.Voxels(grid, model) for model in models])
-    A = pr.Projector(geometry, data.draw(voxels | blobs(grid)))
+    check_separation(pr.Projector(geometry, data.draw(voxels | blobs(grid))))
+
+
+def test_nor_do_those_that_crowd_at_the_edge_of_a_ring():
+    ring = pr.PetRing([0.1, 1.0], columns=25, radius=10, pixel_size=1.0, arc_corrected=False)
+    check_separation(pr.Projector(ring, pr.Blobs(pr.Grid((20, 20)))))
+
+
+def check_separation(A):
+    geometry = A.geometry
     weights = reference.dense(A).reshape(
         geometry.shape[0], -1, geometry.columns, np.prod(A.domain_shape)
     )

@@ -17,13 +17,14 @@ def column_separation(geometry: Beam, grid: Grid, reach: float, strips: bool) ->
     """
     frames = geometry._frames()
     up = _unit(frames.up)
-    if geometry._parallel:
-        gaps = np.abs((frames.across * _unit(np.cross(frames.source, up))).sum(axis=-1))
-        return _steps(2 * reach / gaps.min(), strips, geometry.columns)
-
     # The planes are closest at a detector's ends, if they are not evenly spaced.
     last = geometry.columns - 0.5
-    _, rays = geometry._rays_at(np.zeros(1), np.array([-0.5, 0.5, last - 1, last]))
+    points, rays = geometry._rays_at(np.zeros(1), np.array([-0.5, 0.5, last - 1, last]))
+    if geometry._parallel:
+        steps = np.stack([frames.across, *(points[:, 0, i + 1] - points[:, 0, i] for i in (0, 2))])
+        gaps = np.abs((steps * _unit(np.cross(frames.source, up))).sum(axis=-1))
+        return _steps(2 * reach / gaps.min(), strips, geometry.columns)
+
     normals = _unit(np.cross(rays[:, 0], up[:, None]))
     gaps = np.linalg.norm(normals[:, ::2] - normals[:, 1::2], axis=-1).min(axis=1)
 
