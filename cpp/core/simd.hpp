@@ -64,11 +64,15 @@ PYRECON_INLINE To bits_as(From from) {
 }
 
 // Stores go through these types, not memcpy, so that the compiler knows that only floats changed.
-using LooseFloats = float __attribute__((vector_size(4 * PYRECON_LANES), aligned(4)));
-using LooseQuad = float __attribute__((vector_size(16), aligned(4)));
+// Clang lowers the alignment only if the attribute follows the name.
+using LooseFloats __attribute__((aligned(4))) = Floats;
+using LooseQuad __attribute__((aligned(4))) = Quad;
+static_assert(alignof(LooseFloats) == 4 && alignof(LooseQuad) == 4);
 
 PYRECON_INLINE Floats load(const float* p) { return *reinterpret_cast<const LooseFloats*>(p); }
 PYRECON_INLINE void store(float* p, Floats v) { *reinterpret_cast<LooseFloats*>(p) = v; }
+PYRECON_INLINE Quad load_quad(const float* p) { return *reinterpret_cast<const LooseQuad*>(p); }
+PYRECON_INLINE void store_quad(float* p, Quad v) { *reinterpret_cast<LooseQuad*>(p) = v; }
 
 template <class Number>
 PYRECON_INLINE Floats splat(Number value) {
@@ -132,7 +136,7 @@ PYRECON_INLINE Floats fma(Floats a, Floats b, Floats c) {
 PYRECON_INLINE float sum(Floats v) {
   const auto quads = bits_as<std::array<float, kLanes>>(v);
   Quad total{};
-  for (int i = 0; i < kLanes; i += 4) total += *reinterpret_cast<const LooseQuad*>(&quads[i]);
+  for (int i = 0; i < kLanes; i += 4) total += load_quad(&quads[i]);
   return (total[0] + total[2]) + (total[1] + total[3]);
 }
 

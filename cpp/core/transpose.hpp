@@ -29,9 +29,7 @@ PYRECON_INLINE Four transpose_quads(const Four& v) {
 // Four floats from each of the lines first, first + 4, ..., where line(i) is an address.
 template <class Line>
 PYRECON_INLINE Floats load_quads(const Line& line, int first) {
-  const auto quad = [&](int i) -> Quad {
-    return *reinterpret_cast<const LooseQuad*>(line(first + 4 * i));
-  };
+  const auto quad = [&](int i) -> Quad { return load_quad(line(first + 4 * i)); };
 #if PYRECON_LANES == 16
   Floats v = _mm512_castps128_ps512(quad(0));
   v = _mm512_insertf32x4(v, quad(1), 1);

@@ -195,8 +195,8 @@ class BlobSheet {
         const Floats& part = parts[lane & 3];
         const int at = lane & ~3;
         const Quad quad{part[at], part[at + 1], part[at + 2], part[at + 3]};
-        auto& out = *reinterpret_cast<LooseQuad*>(columns[lane] + z);
-        out = kAdd ? out + quad : quad;
+        float* const out = columns[lane] + z;
+        store_quad(out, kAdd ? load_quad(out) + quad : quad);
       }
     }
   }
@@ -249,8 +249,8 @@ class BlobSheet {
       do {  // four at a time; the next step writes over what is too much
         const Index n = size + i - cells.begin;
         const Quad offset = (Quad{0, 1, 2, 3} + static_cast<float>(i - whole)) - part;
-        *reinterpret_cast<LooseQuad*>(rooms + n) = 1.0F - offset * offset * falloff;
-        *reinterpret_cast<LooseQuad*>(alongs + n) = along + offset * ahead;
+        store_quad(rooms + n, 1.0F - offset * offset * falloff);
+        store_quad(alongs + n, along + offset * ahead);
         for (Index j = 0; j < 4; ++j) places[n + j] = zero + k * major_stride + (i + j) * stride;
         i += 4;
       } while (i < cells.end);

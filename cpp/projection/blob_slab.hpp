@@ -27,7 +27,7 @@ class BlobSlab {
       float* const firsts = &firsts_[parts_.size() * padded];
       const BlobSheet::Contact contact = sheet.contact(group, firsts);
       if (contact.rows.empty()) continue;
-      parts_.push_back({&group, contact, size - contact.lines.begin, firsts});
+      parts_.push_back({group, contact, size - contact.lines.begin, firsts});
       size += contact.lines.size() + 2;  // the gap spreads the groups over the cache's sets
     }
     grow(values_, size);
@@ -35,9 +35,9 @@ class BlobSlab {
     if (gained_) grow(gains_, size);
     for (const Part& part : parts_) {
       const Range lines = part.contact.lines;
-      if (&parts_.back() - &part >= 2) sheet.prefetch(*(&part + 2)->group, lines, x);
-      sheet.copy_in(*part.group, lines, x, values_.data() + part.offset);
-      if (gained_) sheet.copy_in(*part.group, lines, gain, gains_.data() + part.offset);
+      if (&parts_.back() - &part >= 2) sheet.prefetch((&part + 2)->group, lines, x);
+      sheet.copy_in(part.group, lines, x, values_.data() + part.offset);
+      if (gained_) sheet.copy_in(part.group, lines, gain, gains_.data() + part.offset);
     }
     if (const Index margin = sheet.most_taps() + 4; margin > margin_) {
       margin_ = margin;
@@ -48,7 +48,7 @@ class BlobSlab {
 
   void save(float* x) const {
     for (const Part& part : parts_) {
-      sheet.copy_out<false>(*part.group, part.contact.lines, values_.data() + part.offset, x);
+      sheet.copy_out<false>(part.group, part.contact.lines, values_.data() + part.offset, x);
     }
   }
 
@@ -72,7 +72,7 @@ class BlobSlab {
 
  private:
   struct Part {
-    const BlobSheet::Group* group;
+    BlobSheet::Group group;
     BlobSheet::Contact contact;
     Index offset;  // where its z = 0 is in the slab, or would be
     const float* firsts;
@@ -90,40 +90,47 @@ class BlobSlab {
     const BlobSheet::Rows rays = sheet.rows();
     const Part* const* const live = live_.data();
     Floats** const touched = touched_.data();
-    Floats* const values = values_.data();
-    const Floats* const gains = gained_ ? gains_.data() : nullptr;
-    const Floats* const present = present_.data() + margin_;
     const Index lift = sheet.lift();
+    Floats* const values = values_.data();
+    const Floats* const gains = gains_.data();
+    const Floats* const present = present_.data() + margin_;
+    // From a first line below this, a ray meets only blobs that may change.
+    const auto inner = static_cast<std::uint64_t>(gained_ ? 0 : std::max<Index>(0, nz_ - count));
     Floats total{};
     Floats squares{};
     Floats* weights = weights_.data();
-    const auto taps_of = [&](const Part& part) {
-      return BlobSheet::taps(count, *part.group, rays, row, part.firsts[row]);
+    const auto taps_of = [&](const Part* part) {
+      return BlobSheet::taps(count, part->group, rays, row, part->firsts[row]);
     };
-    auto next = taps_of(*live[0]);
+    auto next = taps_of(live[0]);
+    live_[size] = live[size - 1];
     for (Index n = 0; n < size; ++n, weights += count + 1) {
       const auto taps = next;
-      next = taps_of(*live[std::min(n + 1, size - 1)]);
-      const Part& part = *live[n];
-      const Index z = static_cast<Index>(part.firsts[row]) - lift;
-      const Floats* const line = touched[n] = values + part.offset + z;
-      const Floats* const free = gains != nullptr ? gains + part.offset + z : present + z;
+      next = taps_of(live[n + 1]);
+      const Index z = static_cast<Index>(live[n]->firsts[row]) - lift;
+      const Floats* const line = touched[n] = values + live[n]->offset + z;
       Floats own{};
       Floats own_squares{};
-      const auto weigh = [&](Floats weight, Floats value, Floats gain) {
-        own = fma(weight, value, own);
-        weight = where(gain != 0, weight);
-        own_squares = fma(weight, weight, own_squares);
-        return weight;
-      };
       const auto first = [&](Floats weight) {
-        weight = weigh(weight, taps.late ? line[count] : *line, taps.late ? free[count] : *free);
+        own = fma(weight, taps.late ? line[count] : *line, own);
+        total += own;
         weights[0] = where(~taps.late, weight);
         weights[count] = where(taps.late, weight);
+        own_squares = fma(weight, weight, own_squares);
       };
-      taps.visit(footprint, first,
-                 [&](Index k, Floats weight) { weights[k] = weigh(weight, line[k], free[k]); });
-      total += own;
+      taps.visit(footprint, first, [&](Index k, Floats weight) {
+        own = fma(weight, line[k], own);
+        own_squares = fma(weight, weight, own_squares);
+        weights[k] = weight;
+      });
+      if (static_cast<std::uint64_t>(z) >= inner) {
+        const Floats* const free = gained_ ? gains + live[n]->offset + z : present + z;
+        own_squares = Floats{};
+        for (Index k = 0; k <= count; ++k) {
+          weights[k] = where(free[k] != 0, weights[k]);
+          own_squares = fma(weights[k], weights[k], own_squares);
+        }
+      }
       squares += own_squares;
     }
     const float length = rays.length[row];
@@ -131,11 +138,17 @@ class BlobSlab {
     const float norm = length * length * sum(squares);
     if (norm > sweep.least_norm) {
       const Floats factor = splat(sweep.update.relaxation * residual * length / norm);
-      const Floats floor = splat(sweep.update.nonnegative ? 0 : -kInfinity);
-      weights = weights_.data();
-      for (Index n = 0; n < size; ++n, weights += count + 1) {
-        Floats* const line = touched[n];
-        for (Index k = 0; k <= count; ++k) line[k] = max(floor, fma(weights[k], factor, line[k]));
+      const auto update = [&](const auto& limited) {
+        const Floats* weight = weights_.data();
+        for (Index n = 0; n < size; ++n) {
+          Floats* const line = touched[n];
+          for (Index k = 0; k <= count; ++k) line[k] = limited(fma(*weight++, factor, line[k]));
+        }
+      };
+      if (sweep.update.nonnegative) {
+        update([](Floats value) { return max(Floats{}, value); });
+      } else {
+        update([](Floats value) { return value; });
       }
     }
     return residual;

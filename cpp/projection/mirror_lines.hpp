@@ -107,8 +107,8 @@ PYRECON_INLINE void fold_line(const Column& column, Index nz, float* line) {
         const Floats& part = parts[lane & 3];
         const int at = lane & ~3;
         const Quad quad{part[at], part[at + 1], part[at + 2], part[at + 3]};
-        *reinterpret_cast<LooseQuad*>(line + (z + lane) * kChannels + m) = quad;
-        *reinterpret_cast<LooseQuad*>(line + (nz - 1 - z - lane) * kChannels + kMirrors + m) = quad;
+        store_quad(line + (z + lane) * kChannels + m, quad);
+        store_quad(line + (nz - 1 - z - lane) * kChannels + kMirrors + m, quad);
       }
     }
   }

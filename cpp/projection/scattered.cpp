@@ -153,8 +153,8 @@ void splash(const Stencils& stencils, Range voxels, const float* x, float* bins)
       for (int lane = 0; lane < kLanes; ++lane) {
         const Floats& part = parts[lane & 3];
         const int i = lane & ~3;
-        *reinterpret_cast<LooseQuad*>(bins + at[lane]) +=
-            Quad{part[i], part[i + 1], part[i + 2], part[i + 3]};
+        float* const out = bins + at[lane];
+        store_quad(out, load_quad(out) + Quad{part[i], part[i + 1], part[i + 2], part[i + 3]});
       }
     });
   }

@@ -17,7 +17,8 @@ struct Pair {
 
 using Offsets = std::array<std::int32_t, kLanes>;
 using Values = std::array<float, kLanes>;
-using Two = float __attribute__((vector_size(8), aligned(4)));
+using AlignedTwo = float __attribute__((vector_size(8)));
+using Two __attribute__((aligned(4))) = AlignedTwo;
 
 // base[cells] and base[cells + stride]; neighbours in memory come with one load.
 PYRECON_INLINE Pair gather_pair(const float* base, Ints cells, Index stride) {

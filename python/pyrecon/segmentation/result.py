@@ -80,7 +80,7 @@ class Segmentation:
         for part in chunks(labels.size, 1, _CHUNK):
             for byte in reversed(range(self._members.shape[1])):
                 bits = self._members[part, byte]
-                np.copyto(labels[part], lowest[bits] + 8 * byte, where=bits != 0)
+                np.copyto(labels[part], lowest.take(bits) + 8 * byte, where=bits != 0)
         for number in reversed(range(len(self.names))):
             labels[self._seeds[number]] = number + 1
         return labels.reshape(self.shape)
