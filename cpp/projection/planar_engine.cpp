@@ -4,6 +4,7 @@
 #include "projection/engines.hpp"
 #include "projection/resample.hpp"
 #include "projection/traced_engine.hpp"
+#include "projection/update.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
@@ -11,6 +12,7 @@ namespace {
 constexpr Index kStrip = 16;      // image lines made ready at a time
 constexpr Index kViewGroup = 16;  // views that share that work
 constexpr Index kTile = 128;
+constexpr Index kBand = 64;  // lines of a task, for a single view
 
 struct PlanarView {
   int major;
@@ -76,6 +78,54 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
                    y + (b * batch + i) * beam_.bins());
       });
     }
+  }
+
+  // SART's step. One view meets each line once, so a line is finished while it is in the cache.
+  void back_ratio(Span<Index> views, const float* y, const float* weights, const Update& update,
+                  float* x) const override {
+    if (views.size != 1) return TracedEngine::back_ratio(views, y, weights, update, x);
+    const PlanarView& view = views_[views[0]];
+    const PaddedLines bins(2 * layout_.layers, beam_.columns);
+    read_view(view, y, bins, 0, 2);
+    read_view(view, weights, bins, 1, 2);
+    const Index length = grid_.shape[beside(view.major)];
+    const Index stride = round_up(length, kLanes) + kLanes;
+    const Index bands = ceil_div(grid_.shape[view.major], kBand);
+    const bool sideways = view.major == kX;
+    const auto add = row_adder(!sideways, update);
+    const auto make = [&] { return Buffer((kBand + 1) * stride + kStrip * kBand); };
+    parallel_with(layout_.layers * bands, make, [&](Index task, const Buffer& scratch) {
+      const Index layer = task / bands;
+      const Range lines = piece(task % bands, kBand, grid_.shape[view.major]);
+      float* const divisors = scratch.data();
+      float* const values = divisors + stride;
+      const auto add_at = [&](const float* row, Index at, Index count) {
+        add(row, divisors, update.gain != nullptr ? update.gain + at : nullptr, update, x + at,
+            count);
+      };
+      for (Index k = lines.begin; k < lines.end; ++k) {
+        float* const line = sideways ? values + (k - lines.begin) * stride : values;
+        for (const int i : {0, 1}) {
+          float* const out = i == 0 ? line : divisors;
+          std::fill_n(out, stride, 0.0F);
+          spread_line(view, bins.span(2 * layer + i), k, {0, length}, out);
+        }
+        if (!sideways) add_at(line, layout_.at(layer, k, 0), length);
+        for (Index i = 0; sideways && i < length; i += kLanes) {
+          store(line + i, ratio(load(line + i), load(divisors + i), splat(update.least_divisor)));
+        }
+      }
+      if (!sideways) return;
+      float* const turned = values + kBand * stride;
+      for (Index strip = 0; strip * kStrip < length; ++strip) {
+        const Range rows = piece(strip, kStrip, length);
+        transpose(values + rows.begin, stride, turned, kBand, lines.size(), rows.size());
+        for (Index row = rows.begin; row < rows.end; ++row) {
+          add_at(turned + (row - rows.begin) * kBand, layout_.at(layer, row, lines.begin),
+                 lines.size());
+        }
+      }
+    });
   }
 
  private:
@@ -163,18 +213,23 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
         if (view.major != major) continue;
         const Span<float> in = bins.span(tile.layer * views.size + i);
         for (Index k = first; k < std::min(first + 2 * kStrip, lines.end); ++k) {
-          const Positions at = view.on_line(k, cells.begin);
-          const auto emit = add_to(out + (k - lines.begin) * stride);
-          if constexpr (kModel == Model::kJoseph) {
-            interpolate_transposed(in, at, cells.size(), emit);
-          } else if constexpr (kModel == Model::kSiddon) {
-            // From the line's first cell, as forward: the positions must round the same way.
-            cross_cells_transposed(in, {view.on_line(k, 0), view.slope, 0}, cells, emit);
-          } else {
-            average_cells(in, at.inverse(), std::abs(view.slope) / at.step, cells.size(), emit);
-          }
+          spread_line(view, in, k, cells, out + (k - lines.begin) * stride);
         }
       }
+    }
+  }
+
+  static PYRECON_INLINE void spread_line(const PlanarView& view, Span<float> in, Index k,
+                                         Range cells, float* out) {
+    const Positions at = view.on_line(k, cells.begin);
+    const auto emit = add_to(out);
+    if constexpr (kModel == Model::kJoseph) {
+      interpolate_transposed(in, at, cells.size(), emit);
+    } else if constexpr (kModel == Model::kSiddon) {
+      // From the line's first cell, as forward: the positions must round the same way.
+      cross_cells_transposed(in, {view.on_line(k, 0), view.slope, 0}, cells, emit);
+    } else {
+      average_cells(in, at.inverse(), std::abs(view.slope) / at.step, cells.size(), emit);
     }
   }
 

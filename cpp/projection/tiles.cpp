@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "core/parallel.hpp"
-#include "core/simd.hpp"
+#include "projection/update.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
@@ -12,25 +12,6 @@ namespace {
 constexpr Index kBatchBins = 1 << 19;
 constexpr Index kLeastBatchViews = 8;
 constexpr Index kLargestBand = 1 << 22;
-
-template <bool kDivide, bool kGain>
-void add_row(const float* values, const float* divisors, const float* gain, const Update& update,
-             float* __restrict x, Index count) {
-  const float relaxation = update.relaxation;
-  const float floor = update.nonnegative ? 0 : -std::numeric_limits<float>::infinity();
-  const Floats least = splat(update.least_divisor);
-  const auto updated = [&](const auto& read) {
-    Floats change = read(values) * relaxation;
-    if constexpr (kDivide) change = where(read(divisors) > 0, change / max(read(divisors), least));
-    if constexpr (kGain) change *= read(gain);
-    return max(splat(floor), read(x) + change);
-  };
-  Index i = 0;
-  for (; i + kLanes <= count; i += kLanes) {
-    store(x + i, updated([&](const float* p) { return load(p + i); }));
-  }
-  for (; i < count; ++i) x[i] = updated([&](const float* p) { return splat(p[i]); })[0];
-}
 
 }  // namespace
 
@@ -52,8 +33,7 @@ void TiledEngine::add_tiles(const Spreader& values, const Spreader& divisors, co
   const Index row = border + round_up((shape.nx + 1) * depth, kLanes) + kLanes;
   const Index size = (shape.ny + 2) * row;
   const bool gained = update.gain != nullptr;
-  const auto add = divisors ? (gained ? add_row<true, true> : add_row<true, false>)
-                            : (gained ? add_row<false, true> : add_row<false, false>);
+  const auto add = row_adder(divisors != nullptr, update);
 
   const auto make_scratch = [&] { return Buffer(divisors ? 2 * size : size); };
   parallel_with(layout_.layers * along_y * along_x, make_scratch, [&](Index task, Buffer& scratch) {

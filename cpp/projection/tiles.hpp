@@ -41,7 +41,7 @@ class TiledEngine : public Engine {
   void unpack(const float* packed, float* array) const final;
   void back(Span<Index> views, const float* y, const Update& update, float* x) const final;
   void back_ratio(Span<Index> views, const float* y, const float* weights, const Update& update,
-                  float* x) const final;
+                  float* x) const override;
 
  protected:
   [[nodiscard]] virtual Spreader spreader(Span<Index> views, const float* y) const = 0;

@@ -72,13 +72,23 @@ def _contents(value: Any) -> Any:
         ]
         return value.__code__, value.__defaults__, value.__kwdefaults__, used, cells
     if isinstance(value, type):
-        return {k: v for k, v in vars(value).items() if isinstance(v, types.FunctionType)}
+        own = vars(value).items()
+        return value.__bases__, {k: v for k, v in own if k[:2] != "__" or inspect.isfunction(v)}
+    if isinstance(value, property):
+        return value.fget
     if dataclasses.is_dataclass(value):
         return type(value), [getattr(value, field.name) for field in dataclasses.fields(value)]
     if hasattr(value, "__wrapped__"):
         return value.__wrapped__
     if getattr(value, "__dict__", None) and not isinstance(value, np.ufunc):
         return type(value), vars(value)
+    if not _installed(type(value)):
+        slots = inspect.getmembers(type(value), inspect.ismemberdescriptor)
+        return type(value), {name: getattr(value, name, None) for name, _ in slots}, _shown(value)
+    return _shown(value)
+
+
+def _shown(value: Any) -> str:
     return re.sub(r"0x[0-9a-f]+", "", repr(value))
 
 

@@ -98,6 +98,14 @@ def test_the_reports_programs_one_after_another(run):
     assert "did you mean 'sa_gl'" in run("compare art.tbl em.tbl --column sa_g", status=2)
 
 
+def test_the_truth_that_simulate_writes_serves_evaluate(run):
+    Path("small.toml").write_text(SMALL)
+    run("simulate pet-ensemble -o h.h5 --study small.toml")
+    assert "1.0000" in run("evaluate h.truth.nii.gz --phantom h.truth.nii.gz")
+    run("info h.h5 -o facts.csv")
+    assert {"fact": "geometry", "value": "PetPanels"} in rows_of("facts.csv")
+
+
 def test_a_study_from_its_file(run):
     Path("study.toml").write_text(SMALL + METHODS)
     Path("mine.py").write_text(MINE)

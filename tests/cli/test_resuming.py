@@ -1,4 +1,8 @@
 import os
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +105,20 @@ def test_no_output_overwrites_an_input(run, scan, command):
     before = {file: file.read_bytes() for file in Path().glob("*.*")}
     assert "is an input" in run(command, status=2)
     assert {file: file.read_bytes() for file in Path().glob("*.*")} == before
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_command_with_its_work_kept(run, scan, number):
+    command = "reconstruct scan.h5 -o a.npy --method sirt --checkpoint-every 0 --iterations 1000000"
+    with subprocess.Popen(
+        [sys.executable, "-m", "pyrecon", *command.split()],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # ignored in the background
+    ) as process:
+        while not Path("a.checkpoint.npz").exists() and process.poll() is None:
+            time.sleep(0.02)
+        process.send_signal(number)
+        assert process.communicate()[1].strip() == b"Interrupted."
+    assert process.returncode == 130 and np.load("a.interrupted.npy").any()

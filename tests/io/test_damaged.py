@@ -86,7 +86,7 @@ FORMATS = {
     "study.toml": (
         text(
             "phantoms = 3\n[scanner]\nviews = 4\n[ensemble]\nhead_radii = [150, 96, "
-            "128]\n[methods.a]\nsolver = 'art'\n"
+            "128]\n[methods.a]\nsolver = 'art'\niterations = 2\n"
         ),
         pr.studies.read_study,
     ),

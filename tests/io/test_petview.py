@@ -132,3 +132,42 @@ def test_a_table_that_is_cut_short(tmp_path):
     (tmp_path / "a.tbl").write_text(table(" ")[:-30])
     with pytest.raises(ValueError, match=r"line 3.*truncated"):
         pr.io.read_merits(tmp_path / "a.tbl")
+
+
+def test_a_table_that_is_cut_within_its_last_number(tmp_path):
+    file = tmp_path / "a.tbl"
+    pr.io.append_merits(file, [("a", dict(zip(FIGURES, row, strict=True))) for row in VALUES])
+    whole = file.read_bytes()
+    file.write_bytes(whole[:-1])
+    assert len(pr.io.read_merits(file).names) == len(VALUES)
+    for cut in range(2, 12):
+        file.write_bytes(whole[:-cut])
+        with pytest.raises(ValueError, match="truncated"):
+            pr.io.read_merits(file)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("SA,HSD\n0.5,0.25\n1,0.75", "12"),
+        ("SA,HSD,image\n0.5,0.25,a\n1,0.75,b", "ab"),
+        ("Run 7, May\nname,SA,remark,HSD\na,0.5,fine,0.25\nb,1,,0.75", "ab"),
+        (",name,SA,HSD\n0,a,0.5,0.25\n1,b,1,0.75", "ab"),
+        ("trial;SA;HSD\n7;0,5;0,25\n8;1;0,75", "78"),
+    ],
+)
+def test_columns_under_headings_in_any_order(tmp_path, text, names):
+    (tmp_path / "a.csv").write_text(text)
+    found = pr.io.read_merits(tmp_path / "a.csv")
+    assert found.names == list(names)
+    assert {k: list(v) for k, v in found.figures.items()} == {"SA": [0.5, 1], "HSD": [0.25, 0.75]}
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "inf", "about 0.9"])
+@pytest.mark.parametrize("line", [2, 3, 4])
+def test_a_cell_that_is_no_number_is_named(tmp_path, cell, line):
+    lines = ["name,SA,HSD", "a,0.1,0.2", "b,0.3,0.4", "c,0.5,0.6"]
+    lines[line - 1] = f"x,{cell},0.8"
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    with pytest.raises(ValueError, match=f"line {line}: '{cell}' is not a number"):
+        pr.io.read_merits(tmp_path / "a.csv")

@@ -218,3 +218,18 @@ def test_darks_as_flats_get_a_warning(tmp_path):
     np.savez(tmp_path / "a.npz", data=900 + np.eye(4), flats=np.full(4, 20.0))
     with pytest.warns(UserWarning, match="times as bright"):
         pr.io.read_scan(tmp_path / "a.npz", arc_deg=180, axis_column=1.5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "view,angle_deg\n0,0\n1,45\n2,90\n3,135\n",
+        "No.;Angle\n1;0,0\n2;45,0\n3;90,0\n4;135,0\n",
+        "angle [mrad]\n0\n785.398\n1570.796\n2356.194\n",
+    ],
+)
+def test_a_heading_tells_how_to_read_the_angles(tmp_path, text):
+    np.save(tmp_path / "a.npy", np.eye(4))
+    (tmp_path / "angles.csv").write_text(text)
+    scan = pr.io.read_scan(tmp_path / "a.npy", angles_deg=tmp_path / "angles.csv", axis_column=1.5)
+    np.testing.assert_allclose(scan.geometry.angles, np.arange(4) * np.pi / 4, atol=1e-5)

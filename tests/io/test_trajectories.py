@@ -63,3 +63,9 @@ def test_a_table_as_people_save_it(tmp_path, text):
     np.testing.assert_array_equal(
         [beam.sources, beam.column_steps], [[[-4.5, 0], [0, 4.5]], [[0, 0.5], [0.5, 0]]]
     )
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    (tmp_path / "a.csv").write_text("#DIV/0!,-4.5,0,2,0.5,0\n4.5,0,-2,0,0,0.5\n")
+    with pytest.raises(ValueError, match="line 1: '#DIV/0!'"):
+        pr.io.read_astra_vectors(tmp_path / "a.csv", columns=4)

@@ -154,6 +154,16 @@ def test_both_go_on_from_an_earlier_result(problem, solve):
     np.testing.assert_array_equal(resumed.image, solve(A, data, iterations=2).image)
 
 
+@pytest.mark.parametrize("solve", [pr.solvers.panel_art, pr.solvers.panel_em])
+def test_both_keep_to_a_mask_and_a_region(problem, solve):
+    A, data, _, inside = problem
+    random = np.random.default_rng(2)
+    mask, region = random.random(data.shape) < 0.8, random.random(A.domain_shape) < 0.7
+    found = solve(A, np.where(mask, data, np.nan), mask=mask, region=region).coefficients
+    np.testing.assert_array_equal(found, solve(A, data, mask=mask, region=region).coefficients)
+    np.testing.assert_array_equal(found.ravel() != 0, region.ravel() * inside)
+
+
 def test_art_starts_from_the_mean_activity():
     phantom = SMALL_ENSEMBLE.draw(0)
     data = phantom.project(SMALL_SCANNER)

@@ -117,6 +117,48 @@ study.run(sys.argv[1], say=print)
 """
 
 
+@pytest.mark.parametrize(
+    "source",
+    [
+        "class C: x = 1\ndef f(): return C.x",
+        "class C:\n @staticmethod\n def x(): return 1\ndef f(): return C.x()",
+        "class C:\n @property\n def x(self): return 1\nf = C()",
+        "class B:\n def __call__(self): return 1\nclass C(B): pass\nf = C()",
+        "class C: __slots__ = ('x',)\nf = C()\nf.x = 1",
+    ],
+)
+def test_a_class_counts_by_all_that_it_holds(source):
+    def digest_of(text):
+        names = {"__name__": "mine"}
+        exec(text, names)
+        return digest(names["f"])
+
+    assert digest_of(source) == digest_of(source) != digest_of(source.replace("1", "2"))
+
+
+def test_an_exit_is_one_methods_failure():
+    with pytest.warns(UserWarning, match="called exit"):
+        results = study({"fine": smoothed, "gone": lambda scan: sys.exit(3)}).run()
+    assert {name for name, _ in results.failures} == {"gone"}
+
+
+def test_a_solver_without_its_iterations_is_refused_before_the_run():
+    with pytest.raises(ValueError, match="method a needs a value for iterations"):
+        study({"a": method("sart")})
+    assert study({"a": Trained(method("sart"), iterations=[1, 2])}).methods
+
+
+def test_a_studys_file_imports_from_its_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "beside_a_study.py").write_text("VALUE = 7")
+    (tmp_path / "mine.py").write_text(
+        "import beside_a_study as b\ndef f(s): return b.VALUE, __file__"
+    )
+    (tmp_path / "a.toml").write_text('[methods.mine]\nfunction = "mine.py:f"')
+    found = pr.studies.read_study(tmp_path / "a.toml").methods["mine"](None)
+    assert found == (7, str(tmp_path / "mine.py"))
+
+
 def test_it_goes_on_after_a_kill(tmp_path):
     def run(fatal):
         command = [sys.executable, "-W", "ignore", "-c", KILLED, tmp_path, fatal]

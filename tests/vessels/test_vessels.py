@@ -138,3 +138,31 @@ def test_a_c_arm_is_a_cone_beam_that_climbs():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_change_of_dose_is_not_taken_for_contrast():
+    offsets = np.linspace(-1, 2, len(DATA)).reshape(-1, 1, 1)
+    even = pr.reconstruct_vessels(GEOMETRY, DATA, GRID).image
+    uneven = pr.reconstruct_vessels(GEOMETRY, DATA + offsets, GRID).image
+    np.testing.assert_allclose(uneven, even, atol=1e-3)
+
+
+@pytest.mark.parametrize("mean", [-5, 0, 1, 5])
+def test_a_collimators_shadow_is_no_background(mean):
+    data = DATA + mean
+    data[..., :8] = data[..., -8:] = 0
+    means, deviations = pr.vessels.estimate_noise(data)
+    np.testing.assert_allclose(means, mean, atol=0.08)
+    np.testing.assert_allclose(deviations, 0.5, atol=0.06)
+
+
+def test_views_without_noise_have_none():
+    assert not np.any(pr.vessels.estimate_noise(pr.Projector(GEOMETRY, GRID).forward(TRUTH)))
+
+
+def test_the_support_keeps_to_a_region():
+    region = np.indices(GRID.shape)[0] < 32
+    found = pr.reconstruct_vessels(GEOMETRY, DATA, GRID, region=region)
+    np.testing.assert_array_equal(found.support, pr.detect_support(GEOMETRY, DATA, GRID) & region)
+    with pytest.raises(ValueError, match="did you mean 'window'"):
+        pr.reconstruct_vessels(GEOMETRY, DATA, GRID, windows=3)

@@ -1,7 +1,11 @@
 """The ``pyrecon`` command."""
 
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -22,12 +26,25 @@ from pyrecon.io.tables import printable
 __all__ = ["main"]
 
 
+@contextmanager
+def _terminated_as_interrupted() -> Iterator[None]:
+    """Batch systems stop a job with SIGTERM. It then keeps what it would at Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 class _Commands(click.Group):
     """Ends bad input with one message and status 2."""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _terminated_as_interrupted():
                 warnings.simplefilter("default", UserWarning)
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)

@@ -127,7 +127,9 @@ def model_of(
         blank = read_companion("--blank", settings["blank"], scan_file, settings, scan.data.shape)
         survival = emission.survival_from_scans(blank, found["transmission"])
     if survival is None:
-        click.echo("attenuation is not corrected")
+        click.echo(
+            "no attenuation factors are known" if scan.corrected else "attenuation is not corrected"
+        )
     background = found.get("background", scan.background)
     if "delayeds" in found:
         randoms = emission.smooth_randoms(scan.geometry, found["delayeds"], mask)

@@ -42,9 +42,10 @@ def evaluate(
     roc = roc and writable(roc, pictures.SUFFIXES)
     options.refuse_overwriting([output, roc], [*images, phantom])
     described = suffix_of(existing(phantom)) == descriptions.SUFFIX
-    known = io.read_description(
-        phantom if described else options.beside(phantom, descriptions.SUFFIX)
-    )
+    description = options.beside(phantom, descriptions.SUFFIX)
+    if not description.exists():  # NAME.truth.nii.gz goes with NAME.pde
+        description = description.with_stem(description.stem.removesuffix(".truth"))
+    known = io.read_description(phantom if described else description)
     grid = known.phantom.grid
 
     def on_grid(file: Path) -> _checks.Floats:

@@ -14,25 +14,30 @@ from pyrecon.geometry.orbit import Orbit
 from pyrecon.geometry.panels import PetPanels
 from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.io import descriptions, tiff
-from pyrecon.io._files import existing, suffix_of
+from pyrecon.io._files import existing, suffix_of, writable
 from pyrecon.io.interfile import Header
 from pyrecon.io.orbits import settings_of
 from pyrecon.io.projections import read_recording, ready_scan
 from pyrecon.io.settings import DATA
-from pyrecon.io.tables import printable
+from pyrecon.io.tables import printable, write_csv
 from pyrecon.io.volumes import is_image, is_placed
 
 
 @click.command()
 @click.argument("file", required=False, type=options.FILE)
 @click.option("--variable", metavar="NAME", help=DATA["variable"].help)
+@click.option("-o", "--output", type=options.FILE, help="A .csv file for the same.")
 @options.volume_options
-def info(file: Path | None, variable: str | None, **choices: Any) -> None:
+def info(file: Path | None, variable: str | None, output: Path | None, **choices: Any) -> None:
     """Describe a scan or an image as it is stored; with no FILE, this installation."""
+    output = output and writable(output, (".csv",))
+    options.refuse_overwriting([output], [file])
     facts = build_info() if file is None else _facts(existing(file), variable, choices)
     width = max(map(len, facts))
     for name, value in facts.items():
         click.echo(f"{name:<{width}}  {printable(_shown(value))}")
+    if output:
+        write_csv(output, ["fact", "value"], [[name, _shown(v)] for name, v in facts.items()])
 
 
 def _holds_image(file: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -45,6 +46,17 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
         except ValueError:
             whole = "whole " if self.kind is int else ""
             self.fail(f"{value!r} is not a {whole}number, or a list such as 64,128,128", param, ctx)
+        if (
+            param
+            and param.name == "spacing"
+            and re.fullmatch(r"\d+,\d+", value)
+            and len(set(numbers)) > 1
+        ):
+            warnings.warn(
+                f"--spacing {value} is read as two sizes, {listed(numbers)}; for one, write a "
+                "decimal point",
+                stacklevel=2,
+            )
         return numbers[0] if len(numbers) == 1 else numbers
 
 

@@ -65,8 +65,8 @@ def _angles(name: str, value: Any) -> Any:
     if isinstance(value, str | Path):
         path = existing(value)
         value, title = read_numbers(path)
-        if re.search(r"(?<![a-z])rad(ians?)?(?![a-z])", title.lower()):
-            return np.rad2deg(value)
+        if unit := re.search(r"(?<![a-z])(m|milli)?rad(ians?)?(?![a-z])", title.lower()):
+            return np.rad2deg(value) / (1000 if unit[1] else 1)
     degrees = _checks.doubles(name, value)
     if degrees.ndim != 1:
         raise ValueError(f"{name} must list one angle for each view, got shape {degrees.shape}")

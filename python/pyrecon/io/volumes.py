@@ -111,7 +111,8 @@ def read_volume(
     frames = len(array) if array.ndim == 4 else 1
     if frame is None and frames > 1:
         raise ValueError(
-            f"{file} is 4D, with {frames} volumes; choose one with frame (pyrecon convert --frame)"
+            f"{file} is 4D, with {frames} volumes; choose one with frame (--frame of convert and "
+            "info)"
         )
     if frame is not None and _checks.count("frame", frame, least=0) >= frames:
         raise ValueError(f"{file} has the frames 0 to {frames - 1}, and no {frame}")

@@ -43,6 +43,11 @@ def _cylinder(grid: Grid) -> Bools:
     return np.broadcast_to(np.hypot(y[:, None], x) <= 1, grid.shape)
 
 
+def _within_cylinder(A: Projector, region: ArrayLike | None) -> Bools:
+    cylinder = A._region(_cylinder(A.basis.grid))
+    return cylinder if region is None else cylinder & A._region(region)
+
+
 def panel_order(panels: PetPanels) -> Indices:
     """The level panels, the tilted ones, and the level ones again: for 15 tilts, 1.07 cycles.
 
@@ -59,7 +64,10 @@ def panel_art(
     *,
     iterations: int = 1,
     relaxation: Relaxation | None = None,
+    nonnegative: bool = False,
     start: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    region: ArrayLike | None = None,
     callback: Callback | None = None,
     progress: bool = False,
 ) -> Result:
@@ -69,13 +77,16 @@ def panel_art(
     the level panels tell, with the report's relaxation: 0.0055 for blobs, 0.0049375 for voxels.
     """
     panels = _panels_of(A)
-    grid, region = A.basis.grid, _cylinder(A.basis.grid)
+    grid, free = A.basis.grid, _within_cylinder(A, region)
     if start is None:
         middle = panels.tilts // 2
         level = A._shaped_range("data", data).reshape(panels.shape)[middle]
-        level = _checks.floats("data", np.where(panels.measured[middle], level, np.float32(0)))
+        used = panels.measured[middle]
+        if mask is not None:
+            used = used & (A._shaped_range("mask", mask).reshape(panels.shape)[middle] != 0)
+        level = _checks.floats("data", np.where(used, level, np.float32(0)))
         total = level.sum(dtype=np.float64) * panels.pixel_size**2 / panels.views
-        start = A._start(total / (region.sum() * np.prod(grid.spacing))) * A._region(region)
+        start = A._start(total / (_cylinder(grid).sum() * np.prod(grid.spacing))) * free
     return art(
         A,
         data,
@@ -83,7 +94,9 @@ def panel_art(
         relaxation=_RELAXATION[type(A.basis)] if relaxation is None else relaxation,
         order=panel_order(panels),
         start=start,
-        region=region,
+        nonnegative=nonnegative,
+        mask=mask,
+        region=free,
         callback=callback,
         progress=progress,
     )
@@ -96,6 +109,8 @@ def panel_em(
     iterations: int | None = None,
     attenuation: ArrayLike | None = None,
     start: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    region: ArrayLike | None = None,
     callback: Callback | None = None,
     progress: bool = False,
 ) -> Result:
@@ -114,7 +129,8 @@ def panel_em(
         iterations=_ITERATIONS[type(A.basis)] if iterations is None else iterations,
         attenuation=attenuation,
         start=start,
-        region=_cylinder(A.basis.grid),
+        mask=mask,
+        region=_within_cylinder(A, region),
         callback=callback,
         progress=progress,
     )

@@ -84,6 +84,17 @@ class Trained:
         return f"<Trained over {self.choices}>"
 
 
+def check_complete(name: str, given: Method | Trained) -> None:
+    """A solver's ``iterations`` may come with its options, or by training."""
+    made, trained = (given.method, given.choices) if isinstance(given, Trained) else (given, {})
+    if isinstance(made, partial) and made.func is _reconstruct:
+        solver = made.keywords["solver"]
+        for key, own in inspect.signature(getattr(solvers, solver)).parameters.items():
+            needed = own.kind == own.KEYWORD_ONLY and own.default is own.empty
+            if needed and key not in made.keywords | trained:
+                raise ValueError(f"method {name} needs a value for {key}, an option of {solver}")
+
+
 def report_methods() -> dict[str, Method | Trained]:
     """The five that Furuie et al. compare. They do not state FBP's window, so that is trained."""
     return {

@@ -5,7 +5,7 @@ import math
 import sys
 import types
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -28,23 +28,30 @@ _TABLES = ("ensemble", "scanner", "grid", "noise", "methods", "merits")
 
 
 @cache
-def _module(source: str, name: str) -> types.ModuleType:
+def _module(source: str, path: Path) -> types.ModuleType:
     module = types.ModuleType(f"study_{digest(source)}")
+    module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look for it there
-    exec(compile(source, name, "exec"), vars(module))
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    exec(compile(source, path.name, "exec"), vars(module))
     return module
 
 
-@dataclass(frozen=True)
+@dataclass
 class _FileFunction:
     """It carries its file's text, so that a worker needs no copy and an edit is noticed."""
 
     source: str
     file: str
     name: str
+    folder: InitVar[Path]  # no field, so that the study may be moved
+
+    def __post_init__(self, folder: Path) -> None:
+        self.path = folder.resolve() / self.file
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return getattr(_module(self.source, self.file), self.name)(*arguments, **keywords)
+        return getattr(_module(self.source, self.path), self.name)(*arguments, **keywords)
 
     def __repr__(self) -> str:
         return f"{self.file}:{self.name}"
@@ -55,9 +62,9 @@ def _function(folder: Path, reference: object) -> _FileFunction:
     if not file.lower().endswith(".py"):
         raise ValueError(f'a function is named as "file.py:name", got {reference!r}')
     path = existing(folder / Path(file).expanduser())
-    found = _FileFunction(path.read_text("utf-8-sig"), path.name, name)
+    found = _FileFunction(path.read_text("utf-8-sig"), path.name, name, path.parent)
     try:
-        known = vars(_module(found.source, found.file))
+        known = vars(_module(found.source, found.path))
     except Exception as error:
         raise ValueError(f"{path.name} does not run: {type(error).__name__}: {error}") from None
     if not callable(known.get(name)):
@@ -145,7 +152,7 @@ def _study(folder: Path, document: dict[str, Any]) -> Study:
 
 
 def read_study(path: PathLike) -> Study:
-    """Python files that it names are run, from its own folder: read only studies that you trust."""
+    """Python files that it names are run, so read only studies that you trust."""
     file = existing(path)
     document = read_toml(file)
     try:

@@ -18,7 +18,7 @@ from pyrecon.geometry.base import checked_geometry
 from pyrecon.io._files import PathLike, made_folder
 from pyrecon.io.tables import printable
 from pyrecon.phantoms import PetEnsemble, Phantom
-from pyrecon.studies.methods import Method, Trained, report_methods
+from pyrecon.studies.methods import Method, Trained, check_complete, report_methods
 from pyrecon.studies.report import write_report
 from pyrecon.studies.results import Results
 from pyrecon.studies.store import Store
@@ -116,6 +116,8 @@ class Study(Value):
         geometry._check_grid(self.grid)
         if not self.methods:
             raise ValueError("methods is empty")
+        for name, method in self.methods.items():
+            check_complete(name, method)
         if taken := self.merits.keys() & {*FIGURES, "accuracy", "method", "phantom", "seconds"}:
             raise ValueError(f"the name {min(taken)!r} is taken; give that figure another")
 

@@ -106,7 +106,12 @@ class Trial:
         phantom, truth, scan = self._made()
         survival = None if scan.attenuation is None else scan.attenuation.copy()
         began = time.perf_counter()  # on copies, which the method is free to change
-        found: ArrayLike = self.method(replace(scan, data=scan.data.copy(), attenuation=survival))
+        try:
+            found: ArrayLike = self.method(
+                replace(scan, data=scan.data.copy(), attenuation=survival)
+            )
+        except SystemExit as stop:
+            raise RuntimeError(f"the method called exit({stop.code!r})") from None
         seconds = time.perf_counter() - began
         name = "the method's image"
         image = _checks.floats(name, _checks.shaped(name, found, scan.grid.shape, "grid"))

@@ -28,6 +28,12 @@ def _per_view(name: str, values: ArrayLike, views: int) -> Doubles:
     return np.broadcast_to(array, views)
 
 
+def without_mean(views: Floats, mean: ArrayLike | None) -> Floats:
+    """Less the noise's mean, which by default is estimated."""
+    means = _per_view("mean", estimate_noise(views)[0] if mean is None else mean, len(views))
+    return np.ascontiguousarray((views.T - means.astype(np.float32)).T)
+
+
 def _in_windows(sigma: object) -> bool:
     return isinstance(sigma, str) and bool(_checks.choice("sigma", sigma, ["window"]))
 
@@ -138,8 +144,7 @@ def detect_support(
     elif level is not None or sigma is not None or not (threshold is None or mean is None):
         raise ValueError("the extreme value test takes only a threshold, or the noise's mean")
     elif threshold is None:
-        means = _per_view("mean", estimate_noise(views)[0] if mean is None else mean, len(views))
-        values, threshold = np.ascontiguousarray((views.T - means.astype(np.float32)).T), 0.0
+        values, threshold = without_mean(views, mean), 0.0
     else:
         values = views
     matrices, values, curve = sampled(beam, values, grid)

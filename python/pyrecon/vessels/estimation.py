@@ -1,5 +1,6 @@
 """Detection, and then ART on what was detected (sections 2.4 and 4)."""
 
+import inspect
 import warnings
 from typing import Any
 
@@ -12,7 +13,8 @@ from pyrecon.geometry import Geometry, Grid
 from pyrecon.operators import Projector
 from pyrecon.solvers import Result, sart
 from pyrecon.solvers._run import Callback, Relaxation
-from pyrecon.vessels.detection import detect_support
+from pyrecon.vessels.detection import detect_support, without_mean
+from pyrecon.vessels.extremes import checked_scan
 
 
 class VesselResult(Result):
@@ -31,6 +33,7 @@ def reconstruct_vessels(
     iterations: int = 1,
     relaxation: Relaxation = 1.0,
     start: ArrayLike | None = None,
+    region: ArrayLike | None = None,
     callback: Callback | None = None,
     progress: bool = False,
     **detection: Any,
@@ -38,9 +41,15 @@ def reconstruct_vessels(
     """`detect_support`, which takes the keywords ``detection``; then non-negative ART within it.
 
     That is `sart` with a ``region``: it corrects a view at a time (eq. 2.6), and weighs each ray by
-    its length within the support.
+    its length within the support. The noise's mean is taken off the data first, and only voxels of
+    ``region`` can be in the support.
     """
+    known = [*inspect.signature(detect_support).parameters][3:]
+    detection = {_checks.choice("keyword", key, known): own for key, own in detection.items()}
     support = detect_support(geometry, data, grid, **detection)
+    A = Projector(geometry, grid)
+    if region is not None:
+        support &= A._region(region)
     if not support.any():
         warnings.warn(
             "no vessel is detected; are vessels positive in the data, and is the geometry right?",
@@ -48,9 +57,10 @@ def reconstruct_vessels(
         )
         _checks.count("iterations", iterations, least=0)
         return VesselResult(Result(np.zeros(grid.shape, np.float32)), support)
+    views = without_mean(checked_scan(geometry, data, grid)[1], detection.get("mean"))
     result = sart(
-        Projector(geometry, grid),
-        data,
+        A,
+        views.reshape(geometry.shape),
         iterations=iterations,
         relaxation=relaxation,
         nonnegative=True,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
-from pyrecon._checks import Doubles, Floats
+from pyrecon._checks import Bools, Doubles, Floats
 from pyrecon.preprocessing.counts import checked_views
 
 _SAMPLES = 4096  # of each view
@@ -60,25 +60,38 @@ def estimate_noise(data: ArrayLike) -> tuple[Doubles, Doubles]:
     """
     views = _checks.floats("data", checked_views("data", data))
     step = math.ceil((views[0].size / _SAMPLES) ** (1 / (views.ndim - 1)))
-    sums, middles, count = views, views, 1
-    for axis in range(1, views.ndim):
-        side = min(_AROUND, views.shape[axis])
+    sums, count, sides = views, 1, [min(_AROUND, length) for length in views.shape[1:]]
+    for axis, side in enumerate(sides, 1):
         sums, count = box_sums(sums, axis, side, step), count * side
-        middles = middles[(slice(None),) * axis + (slice(side // 2, None, step),)]
-    middles = middles[tuple(map(slice, sums.shape))].reshape(len(views), -1)
+
+    def beside(by: int) -> Floats:
+        """The bins that far along a row from the squares' middles."""
+        firsts = [side // 2 for side in sides]
+        firsts[-1] = min(max(firsts[-1] + by, 0), sides[-1] - 1)
+        some = views[(slice(None), *(slice(first, None, step) for first in firsts))]
+        return some[tuple(map(slice, sums.shape))].reshape(len(views), -1)
+
+    middles = beside(0)
     if count < 3 or middles.shape[1] < 8:
         raise ValueError(f"views of shape {views.shape[1:]} are too small to tell their noise")
     around = (sums.reshape(middles.shape) - middles) / (count - 1)
+    peaks = np.sign(middles - beside(-1)) * np.sign(middles - beside(1)) > 0
+    width = 2 / math.sqrt(count - 1)
     means, deviations = np.transpose(
-        [_background(*both, 2 / math.sqrt(count - 1)) for both in zip(middles, around, strict=True)]
+        [_background(*view, width) for view in zip(middles, around, peaks, strict=True)]
     )
     return means, deviations
 
 
-def _background(values: Floats, around: Floats, width: float) -> tuple[float, float]:
+def _background(values: Floats, around: Floats, peaks: Bools, width: float) -> tuple[float, float]:
     blank = np.abs(values - around) <= 1e-6 * np.abs(values)
-    if blank.any() and (values[~blank] < values[blank].min()).sum() > 8:
-        values, around = values[~blank], around[~blank]  # a collimator's shadow has no noise
+    if blank.any():
+        # That is a collimator's shadow if the rest is noisy, and else a background without noise.
+        # In white noise, two bins of three are a peak or a dip.
+        level = np.median(values[blank])
+        rest = ~blank & (values != level)
+        if (values[rest] < level).sum() > 8 or (rest.sum() > 64 and peaks[rest].mean() > 0.5):
+            values, around = values[rest], around[rest]
     chosen = values[around <= np.partition(around, len(around) // 8)[len(around) // 8]]
     for _ in range(3):
         mean, deviation = chosen.mean(dtype=np.float64), chosen.std(dtype=np.float64)
