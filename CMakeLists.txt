@@ -47,16 +47,19 @@ set(kernel_sources
     cpp/solvers/helical_back.cpp
     cpp/solvers/row_filter.cpp)
 
+set(common_headers <algorithm> <array> <cmath> <functional> <memory> <stdexcept> <vector>)
+
 set(levels baseline)
 if(PYRECON_SANITIZE)
   set(flags_baseline -march=native)
   set(checks -fsanitize=address,undefined,float-cast-overflow -fno-sanitize=vptr -fno-sanitize-recover=all)
-  target_compile_options(settings INTERFACE ${checks} -O1 -fno-inline -g1)
+  target_compile_options(settings INTERFACE ${checks} -Og -fno-inline -g1)
   target_compile_definitions(settings INTERFACE _GLIBCXX_ASSERTIONS)
   target_link_options(settings INTERFACE ${checks})
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   list(APPEND levels avx2 avx512)
   target_compile_definitions(settings INTERFACE PYRECON_X86_LEVELS)
+  set(flags_baseline -O2)  # few processors need this level, and it then builds a fifth faster
 endif()
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
@@ -70,6 +73,7 @@ foreach(level IN LISTS levels)
   # GCC would put interleaved chains of operations back one after another.
   target_compile_options(kernels_${level} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
   target_link_libraries(kernels_${level} PRIVATE settings)
+  target_precompile_headers(kernels_${level} PRIVATE ${common_headers})
   list(APPEND kernel_libraries kernels_${level})
 endforeach()
 

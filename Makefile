@@ -7,6 +7,9 @@ CXX_FILES := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 BUILD_INPUTS := $(CXX_FILES) CMakeLists.txt third_party/CMakeLists.txt pyproject.toml
 BUILD_REQUIRES := import tomllib; \
   print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
+EXTRA_REQUIRES := import sys, tomllib; \
+  print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"][sys.argv[1]], \
+  sep="\n")
 
 # An editable install whose build folder is kept, so that only changed C++ is compiled again.
 BUILD_FLAGS := --quiet --no-build-isolation --config-settings build-dir=build \
@@ -26,8 +29,14 @@ test: $(VENV)/.has-test install
 test-huge: $(VENV)/.has-test install
 	$(BIN)/python -m pytest -m huge
 
-sanitize: $(VENV)/.has-test install
+sanitize: $(VENV)/.has-test build/sanitized/.built
 	.ci/sanitize $(BIN)
+
+build/sanitized/.built: $(VENV)/.tools $(BUILD_INPUTS) $(shell find python -name '*.py')
+	$(BIN)/pip install --quiet --no-build-isolation --no-deps --upgrade --target $(@D)/site \
+	  --config-settings build-dir=$(@D) --config-settings install.strip=false \
+	  --config-settings cmake.define.PYRECON_SANITIZE=ON .
+	touch $@
 
 lint: $(VENV)/.has-lint install
 	$(BIN)/ruff check .
@@ -69,7 +78,7 @@ $(VENV)/.installed: $(VENV)/.tools $(BUILD_INPUTS)
 	touch $@
 
 $(VENV)/.has-%: $(VENV)/.tools | $(VENV)/.installed
-	$(INSTALL) --editable '.[$*]'
+	$(BIN)/python -c '$(EXTRA_REQUIRES)' $* | $(BIN)/pip install --quiet --requirement /dev/stdin
 	touch $@
 
 clean:

@@ -13,7 +13,9 @@ GCC_ONLY = ("-Werror", "-fno-tree-ter")
 
 def check(entry: dict[str, str]) -> bool:
     compiler, *words = shlex.split(entry["command"])
-    flags = [word for word in words[: words.index("-o")] if word not in GCC_ONLY]
+    # Up to the precompiled header, which only the compiler that made it can read.
+    last = words.index("-Winvalid-pch" if "-Winvalid-pch" in words else "-o")
+    flags = [word for word in words[:last] if word not in GCC_ONLY]
     # The clang-tidy wheel has no omp.h: take the compiler's, after all of Clang's own headers.
     headers = subprocess.check_output([compiler, "-print-file-name=include"], text=True).strip()
     done = subprocess.run(
@@ -27,6 +29,7 @@ def check(entry: dict[str, str]) -> bool:
 
 if __name__ == "__main__":
     entries = json.loads(Path(sys.argv[1]).read_text())
+    entries = [entry for entry in entries if "cmake_pch" not in entry["file"]]
     # A kernel is compiled for each SIMD level; one level is enough here.
     ranked = sorted(entries, key=lambda entry: "PYRECON_LEVEL=avx2" in entry["command"])
     with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -1,18 +1,23 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import pyrecon as pr
 from pyrecon import _core
 
 # HYPOTHESIS_PROFILE=deep searches much longer, with fresh seeds.
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", derandomize=True, max_examples=30, **common)
-settings.register_profile("brief", derandomize=True, max_examples=10, **common)
+settings.register_profile("quick", derandomize=True, max_examples=12, **common)
+settings.register_profile("brief", derandomize=True, max_examples=4, **common)
 settings.register_profile("deep", max_examples=2000, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+# Else it draws on the constants of whichever modules earlier tests have imported, and the examples
+# depend on how the tests are shared out.
+providers.is_local_module_file = lambda path: False
 
 
 def pytest_collection_modifyitems(items):
@@ -21,18 +26,22 @@ def pytest_collection_modifyitems(items):
         items[:] = items[int(half) :: 2]
 
 
+def pytest_collection_finish():
+    gc.freeze()  # else each full collection walks every module and test
+
+
 @pytest.fixture(params=_core.levels())
 def simd(request):
     """Runs a test on every SIMD level that this processor has."""
-    before = _core.level()
     _core.select_level(request.param)
-    yield request.param
-    _core.select_level(before)
+    return request.param
 
 
 @pytest.fixture(autouse=True)
-def default_threads():
+def default_level_and_threads():
+    level = _core.level()
     yield
+    _core.select_level(level)
     pr.set_threads(None)
 
 

@@ -198,3 +198,10 @@ def test_composed_operators_have_their_transposes_and_matrices(kind, data):
     matrix = reference.dense(A)
     np.testing.assert_allclose(reference.dense_of_back(A), matrix, atol=1e-5)
     np.testing.assert_allclose(A._matrix(10**9).toarray(), matrix, atol=5e-5)
+
+
+@pytest.mark.parametrize("solve", [pr.gem, pr.smoothing_em])
+def test_unseen_voxels_do_not_drag_a_penalized_start_down(solve):
+    A = pr.Projector(pr.ParallelBeam([0.0], columns=3), pr.Grid((5, 9)))
+    counts = A.forward(np.full(A.domain_shape, 4.0))
+    np.testing.assert_allclose(solve(A, counts, iterations=2, strength=1).image, 4, rtol=1e-5)

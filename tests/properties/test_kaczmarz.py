@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import pyrecon as pr
 import reference
+from levels import each_level
 from scanners import KINDS_2D, KINDS_3D, blobs, scans
 
 # A few random views seldom cover their grid.
@@ -21,7 +22,6 @@ def kaczmarz(matrix, y, x, order, relaxation, least_norm, free, nonnegative):
 
 
 def check_sweep(A, data):
-    matrix = reference.dense(A)
     random = np.random.default_rng(1)
     y, start = random.uniform(-1, 3, A.range_shape), random.uniform(0, 1, A.domain_shape)
     mask, region = np.ones(A.range_shape, bool), np.ones(A.domain_shape, bool)
@@ -29,22 +29,22 @@ def check_sweep(A, data):
     if data.draw(st.booleans()):
         mask.flat[1::3] = region.flat[1::4] = False
         options |= {"mask": mask, "region": region}
-    result = pr.art(A, y, iterations=1, relaxation=0.7, cutoff=0.123, start=start, **options)
-
     order = pr.solvers.ray_order(A)
     assert sorted(order) == list(range(y.size))
     order = order[mask.ravel()[order]]
     least = 0.123 * A.basis._unit_weight
-    expected = kaczmarz(
-        matrix, y.ravel(), start.ravel(), order, 0.7, least, region.ravel(), options["nonnegative"]
-    )
+    rules = (0.7, least, region.ravel(), options["nonnegative"])
+    expected = kaczmarz(reference.dense(A), y.ravel(), start.ravel(), order, *rules)
     tolerance = 2e-4 * max(np.abs(expected).max(), 1)
-    np.testing.assert_allclose(result.coefficients.ravel(), expected, atol=tolerance)
+    for _ in each_level():
+        A = A.replace()
+        result = pr.art(A, y, iterations=1, relaxation=0.7, cutoff=0.123, start=start, **options)
+        np.testing.assert_allclose(result.coefficients.ravel(), expected, atol=tolerance)
 
 
 @pytest.mark.parametrize("kind", KINDS_2D + KINDS_3D)
 @given(data=st.data())
-def test_art_is_a_plain_kaczmarz_sweep(simd, kind, data):
+def test_art_is_a_plain_kaczmarz_sweep(kind, data):
     geometry, grid = data.draw(scans(kind, voxels=5, bins=12))
     models = ["joseph", "siddon"] + ["strip"] * (kind in ("parallel", "fan"))
     check_sweep(pr.Projector(geometry, pr.Voxels(grid, data.draw(st.sampled_from(models)))), data)
@@ -52,7 +52,7 @@ def test_art_is_a_plain_kaczmarz_sweep(simd, kind, data):
 
 @pytest.mark.parametrize("kind", KINDS_2D + KINDS_3D)
 @given(data=st.data())
-def test_art_on_blobs_is_a_plain_kaczmarz_sweep(simd, kind, data):
+def test_art_on_blobs_is_a_plain_kaczmarz_sweep(kind, data):
     geometry, grid = data.draw(scans(kind, voxels=5, bins=12))
     check_sweep(pr.Projector(geometry, data.draw(blobs(grid))), data)
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import pyrecon as pr
 import reference
+from levels import each_level
 from scanners import KINDS_2D, KINDS_3D, blobs, scans
 
 # A few random views seldom cover their grid.
@@ -24,6 +25,13 @@ def projector(data, kind, model, **sizes):
     return pr.Projector(geometry, basis)
 
 
+def check_weights(A, expected, **tolerances):
+    for _ in each_level():
+        A = A.replace()
+        np.testing.assert_allclose(reference.dense(A), expected, **tolerances)
+        np.testing.assert_allclose(reference.dense_of_back(A), expected, **tolerances)
+
+
 def random_pair(A, low=0.0):
     random = np.random.default_rng(0)
     return random.uniform(low, 1, A.domain_shape), random.uniform(low, 1, A.range_shape)
@@ -31,46 +39,42 @@ def random_pair(A, low=0.0):
 
 @pytest.mark.parametrize(("kind", "model"), CASES)
 @given(data=st.data())
-def test_back_is_the_transpose(simd, kind, model, data):
+def test_back_is_the_transpose(kind, model, data):
     A = projector(data, kind, model, voxels=37, bins=45)
     x, y = random_pair(A, low=-1)
-    forward, back = np.vdot(A.forward(x), y), np.vdot(x, A.back(y))
     # The root of the summed squares of the terms is the size that such a sum typically has.
     size = np.linalg.norm(A.forward(np.abs(x)) * y) + A.basis._unit_weight
-    assert abs(forward - back) <= 1e-5 * size
+    for _ in each_level():
+        A = A.replace()
+        assert abs(np.vdot(A.forward(x), y) - np.vdot(x, A.back(y))) <= 1e-5 * size
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("model", ["siddon", "joseph"])
 @given(data=st.data())
-def test_every_weight_equals_the_definition(simd, kind, model, data):
+def test_every_weight_equals_the_definition(kind, model, data):
     A = projector(data, kind, model, voxels=4, bins=5)
     definition = reference.chords if model == "siddon" else reference.joseph
-    expected = definition(A.geometry, A.basis.grid)
-    np.testing.assert_allclose(reference.dense(A), expected, atol=2e-5)
-    np.testing.assert_allclose(reference.dense_of_back(A), expected, atol=2e-5)
+    check_weights(A, definition(A.geometry, A.basis.grid), atol=2e-5)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind[:4] not in ("line", "vect")])
 @given(data=st.data())
-def test_footprints_are_integrals_of_the_blob(simd, kind, data):
+def test_footprints_are_integrals_of_the_blob(kind, data):
     A = projector(data, kind, "blobs", voxels=4, bins=5, nearest_source=20)
     expected = reference.blob_integrals(A.geometry, A.basis)
     # An order of 0 has an infinite slope at its rim, where rounding the distance counts for more.
     peak = A.basis._unit_weight * max(A.basis.grid.spacing) / min(A.basis.grid.spacing[-2:])
-    tolerance = peak * (1.5e-5 if A.basis.order else 1e-4)
-    np.testing.assert_allclose(reference.dense(A), expected, atol=tolerance)
-    np.testing.assert_allclose(reference.dense_of_back(A), expected, atol=tolerance)
+    check_weights(A, expected, atol=peak * (1.5e-5 if A.basis.order else 1e-4))
 
 
 @pytest.mark.parametrize("kind", ["parallel", "fan"])
 @given(data=st.data())
-def test_strips_weigh_by_area(simd, kind, data):
+def test_strips_weigh_by_area(kind, data):
     A = projector(data, kind, "strip", voxels=3, bins=4, nearest_source=60)
     expected = reference.strips(A.geometry, A.basis.grid)
     # A fan's strip widens a little within a pixel, so its width there is a matter of definition.
-    tolerance = 0.04 if kind == "fan" else 0
-    np.testing.assert_allclose(reference.dense(A), expected, atol=3e-5, rtol=tolerance)
+    check_weights(A, expected, atol=3e-5, rtol=0.04 if kind == "fan" else 0)
 
 
 @pytest.mark.parametrize("rows", [None, 301])
@@ -88,14 +92,15 @@ def test_a_ray_along_a_face_gives_half_to_each_side_far_down_a_detector(simd, ro
 
 @pytest.mark.parametrize(("kind", "model"), CASES)
 @given(data=st.data())
-def test_fast_kernels_agree_with_the_general_one(simd, kind, model, data):
+def test_fast_kernels_agree_with_the_general_one(kind, model, data):
     A = projector(data, kind, model, voxels=37, bins=45)
-    general = A.replace()
-    general._set(_engine=A.basis._engine(A.geometry._native(), general=True))
     x, y = random_pair(A)
-    for fast, slow in ((A.forward(x), general.forward(x)), (A.back(y), general.back(y))):
-        assert fast.min() >= 0
-        np.testing.assert_allclose(fast, slow, atol=2e-5 * max(slow.max(), 1))
+    for _ in each_level():
+        A, general = A.replace(), A.replace()
+        general._set(_engine=A.basis._engine(A.geometry._native(), general=True))
+        for fast, slow in ((A.forward(x), general.forward(x)), (A.back(y), general.back(y))):
+            assert fast.min() >= 0
+            np.testing.assert_allclose(fast, slow, atol=2e-5 * max(slow.max(), 1))
 
 
 @pytest.mark.parametrize(("kind", "model"), CASES)

@@ -12,7 +12,7 @@ import pyrecon as pr
 from graphs import SPACES, by_induction, closure, graphs, pictures, strongest_wins
 from pyrecon.segmentation import affinity_matrices, violations
 
-many = settings(max_examples=10 * settings().max_examples)
+many = settings(max_examples=15 * settings().max_examples)
 
 
 def check_chains(result, affinities, seeds):
@@ -48,7 +48,6 @@ def test_chains_stay_in_their_object_and_have_its_strength(graph):
     check_chains(pr.segment_graph(*graph), *graph)
 
 
-@settings(max_examples=settings().max_examples // 2)
 @given(graphs(most_spels=3, objects=(2,), values=st.sampled_from([0, 0.5, 1])))
 def test_enumeration_finds_no_other_solution(graph):
     rows = [(0, 0, 0), *((r, r * a, r * b) for r in (0.5, 1) for a, b in ((1, 0), (0, 1), (1, 1)))]

@@ -8,6 +8,7 @@ from scipy.optimize import root
 
 import pyrecon as pr
 import reference
+from levels import each_level
 from pyrecon.operators.restricted import Restricted, restricted
 from scanners import scans
 
@@ -47,7 +48,7 @@ def sampled(views, places, seen):
 
 @pytest.mark.parametrize("kind", ["cone", "helix", "pi", "vectors3d", "stack", "fan"])
 @given(data=st.data())
-def test_the_kernels_equal_the_equations(simd, kind, data):
+def test_the_kernels_equal_the_equations(kind, data):
     geometry, grid = data.draw(scans(kind, voxels=2, bins=9, nearest_source=20))
     assume(geometry.shape[0] > 1 and geometry.columns > 1)
     places, seen = looks(geometry, grid)
@@ -55,8 +56,9 @@ def test_the_kernels_equal_the_equations(simd, kind, data):
     g = sampled(views, places, seen)
 
     def check(expected, **options):
-        image = pr.evt(geometry, views, grid, **options).image
-        np.testing.assert_allclose(image.ravel(), expected.filled(0), atol=2e-3)
+        for _ in each_level():
+            image = pr.evt(geometry, views, grid, **options).image
+            np.testing.assert_allclose(image.ravel(), expected.filled(0), atol=2e-3)
 
     check(g.min(0))
     check(g.min(0).clip(0), nonnegative=True)
@@ -71,8 +73,9 @@ def test_the_kernels_equal_the_equations(simd, kind, data):
             own = step(own, own.mean(0))
         check(own.mean(0), iterations=3, form=form)
     assume((abs(g.min(0) - 0.1) > 1e-2).filled(True).all())
-    found = pr.detect_support(geometry, views, grid, threshold=0.1, test="extreme")
-    np.testing.assert_array_equal(found.ravel(), (g.min(0) > 0.1).filled(False))
+    for _ in each_level():
+        found = pr.detect_support(geometry, views, grid, threshold=0.1, test="extreme")
+        np.testing.assert_array_equal(found.ravel(), (g.min(0) > 0.1).filled(False))
 
 
 @pytest.mark.parametrize("window", [3, 5])

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter, minimum_filter
@@ -47,11 +49,19 @@ def as_vectors(geometry, turn=0.0, flip=1):
     )
 
 
+scanned = cache(BODY.project)
+
+
+@cache
+def truth_and_interior(grid):
+    truth = BODY.digitize(grid)
+    return truth, (maximum_filter(truth, 5) == minimum_filter(truth, 5)) & (truth > 0)
+
+
 def error_and_likeness(geometry, grid, **options):
     """Within the body: the largest error away from edges, and the correlation, edges included."""
-    truth = BODY.digitize(grid)
-    smooth = (maximum_filter(truth, 5) == minimum_filter(truth, 5)) & (truth > 0)
-    image = pr.fbp(geometry, BODY.project(geometry), grid, **options).image
+    truth, smooth = truth_and_interior(grid)
+    image = pr.fbp(geometry, scanned(geometry), grid, **options).image
     return np.abs(image - truth)[smooth].max(), np.corrcoef(image[truth > 0], truth[truth > 0])[
         0, 1
     ]
@@ -109,7 +119,7 @@ def test_smoother_windows_keep_the_values_and_lower_the_noise():
 @pytest.mark.parametrize("spacing", [0.1, 0.5, 4.0])
 def test_values_do_not_depend_on_the_voxel_size(simd, spacing):
     for geometry in (PARALLEL, FAN, CONE):
-        data = BODY.project(geometry)
+        data = scanned(geometry)
         one = pr.Grid((1,) * geometry.ndim, 1.0, 2.0)
         many = pr.fbp(geometry, data, pr.Grid((3,) * geometry.ndim, spacing, 2.0)).image
         assert many.flat[many.size // 2] == pytest.approx(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pyrecon as pr
+from levels import each_level
 from pyrecon.phantoms import Ellipsoid, Phantom
 
 GRID = pr.Grid((20, 32, 36), 1.0, (2, 0, 0))
@@ -46,10 +47,12 @@ def test_pi_rays_end_on_the_helix_cylinder_between_two_turns():
         CONE.replace(detector_tilt=0.02, pitch=14),
     ],
 )
-def test_helical_fbp_gives_the_phantom(simd, geometry):
-    errors = (pr.fbp(geometry, PHANTOM.project(geometry), GRID).image - TRUTH)[FLAT]
-    assert abs(errors.mean()) < 0.004
-    assert errors.std() < 0.012
+def test_helical_fbp_gives_the_phantom(geometry):
+    data = PHANTOM.project(geometry)
+    for _ in each_level():
+        errors = (pr.fbp(geometry, data, GRID).image - TRUTH)[FLAT]
+        assert abs(errors.mean()) < 0.004
+        assert errors.std() < 0.012
 
 
 @pytest.mark.parametrize("solver", [pr.art, pr.block_art])

@@ -1,6 +1,7 @@
 """Lattices other than the voxel centres (Carvalho section 3.6)."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Lattice(Value):
             raise ValueError("the hexagonal lattice is 2D; in 3D use 'bcc' or 'fcc'")
         self._set(grid=grid, kind=kind)
 
-    @property
+    @cached_property
     def layers(self) -> tuple[Grid, ...]:
         """The simple lattices that it is the union of. They differ only by a shift."""
         sides, points = _CELLS[self.kind, self.grid.ndim]

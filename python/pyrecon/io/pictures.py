@@ -18,9 +18,11 @@ SUFFIXES = (".png",)
 
 
 def save_figure(target: Path | BinaryIO, figure: "Figure") -> None:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script
-        figure.savefig(target, format="png")
+        FigureCanvasAgg(figure).print_png(target)  # savefig would draw it twice
 
 
 def write_figure(path: PathLike, figure: "Figure") -> None:

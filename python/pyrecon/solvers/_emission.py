@@ -35,7 +35,11 @@ def checked_counts(name: str, values: ArrayLike) -> Floats:
 
 
 class EmissionRun(Run):
-    """Counts with one more axis in front make a `Batch`, which is then the ``operator``."""
+    """Counts with one more axis in front make a `Batch`, which is then the ``operator``.
+
+    If ``penalized``, the uniform start covers unseen voxels too: at 0 they would drag their
+    neighbours down, and whether a grazed voxel counts as seen is a matter of rounding.
+    """
 
     def __init__(
         self,
@@ -50,6 +54,7 @@ class EmissionRun(Run):
         region: ArrayLike | None,
         callback: Callback | None,
         progress: bool,
+        penalized: bool = False,
     ) -> None:
         shape = checked_operator(operator).range_shape
         if getattr(operator._base, "matrix", np.zeros(1)).min() < 0:
@@ -111,9 +116,9 @@ class EmissionRun(Run):
             block_views(operator, subsets, "spread") if subsets > 1 else [operator._all_views()]
         )
         self._gains: dict[int, Floats] = {}
-        self._begin(start is None and not self.resumed)
+        self._begin(start is None and not self.resumed, penalized)
 
-    def _begin(self, uniform: bool) -> None:
+    def _begin(self, uniform: bool, penalized: bool) -> None:
         A, self.sensitivity = self.operator, self.operator._zeros()
         for block, views in enumerate(self.blocks):
             own = self._sensitivity(views)
@@ -130,6 +135,9 @@ class EmissionRun(Run):
         if uniform:  # as bright as the counts say, so that scaling them scales every iterate
             seen = A._unpack(self.sensitivity).reshape(len(self.totals), -1)
             levels = self.totals / np.maximum(seen.sum(axis=1, dtype=np.float64), 1e-300)
+            if penalized:
+                free = np.ones_like(seen) if self.region is None else A._unpack(self.region)
+                seen = free.reshape(seen.shape)
             self.x = A._pack(
                 ((seen > 0) * levels.astype(np.float32)[:, None]).reshape(A.domain_shape)
             )

@@ -77,7 +77,7 @@ def gem(
     The other arguments are as for `mlem`.
     """
     model = (attenuation, background, start, mask, region, callback, progress)
-    run = EmissionRun(A, counts, iterations, 1, *model)
+    run = EmissionRun(A, counts, iterations, 1, *model, penalized=_strength(strength) > 0)
     A._voxel_sizes("gem")
     alpha, links = _strength(strength), _link_table(weights, A.domain_shape)
     raster = _checks.choice("order", order, ("even-odd", "raster")) == "raster"
@@ -124,7 +124,7 @@ def smoothing_em(
     from scipy.ndimage import correlate
 
     model = (attenuation, background, start, mask, region, callback, progress)
-    run = EmissionRun(A, counts, iterations, 1, *model)
+    run = EmissionRun(A, counts, iterations, 1, *model, penalized=_strength(strength) > 0)
     ndim, gamma, B = len(A._voxel_sizes("smoothing_em")), _strength(strength), run.operator
     widths = [3 if length > 2 else 1 for length in A.domain_shape]
     if gamma and max(widths) == 1:

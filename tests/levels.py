@@ -1,0 +1,14 @@
+from hypothesis import note
+
+from pyrecon import _core
+
+
+def each_level():
+    """Selects each SIMD level in turn, so that one example and its reference serve them all.
+
+    A projector keeps the level that it was made on: `replace()` makes it anew.
+    """
+    for level in _core.levels():
+        note(f"on {level}")
+        _core.select_level(level)
+        yield level
