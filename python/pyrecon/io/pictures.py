@@ -22,7 +22,8 @@ def save_figure(target: Path | BinaryIO, figure: "Figure") -> None:
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script
-        FigureCanvasAgg(figure).print_png(target)  # savefig would draw it twice
+        # savefig would draw it twice.
+        FigureCanvasAgg(figure).print_png(target)  # type: ignore[no-untyped-call]
 
 
 def write_figure(path: PathLike, figure: "Figure") -> None:
