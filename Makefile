@@ -21,8 +21,8 @@ INSTALL := $(BIN)/pip install $(BUILD_FLAGS)
 demo: $(VENV)/.has-endoscopy install
 	$(BIN)/pyrecon demo -o demo
 
-# Threads that spin while they wait would take the cores from the other test processes.
-PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
+# The test processes share the cores out. Tests of threading choose their own number of threads.
+PYTEST := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 test: $(VENV)/.has-test install
 	$(PYTEST) --numprocesses auto --maxprocesses 4
 

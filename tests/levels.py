@@ -1,5 +1,3 @@
-from hypothesis import note
-
 from pyrecon import _core
 
 
@@ -9,6 +7,6 @@ def each_level():
     A projector keeps the level that it was made on: `replace()` makes it anew.
     """
     for level in _core.levels():
-        note(f"on {level}")
+        print("on", level)  # shown if the test fails
         _core.select_level(level)
         yield level

@@ -72,4 +72,4 @@ def test_the_quick_reproduction_shows_the_papers_pattern(run):
     narrow, wide = (table[cone, "no noise"] for cone in ("narrow", "wide"))
     assert float(wide["ART"]) < 1.3 * float(narrow["ART"])
     assert float(wide["PI"]) > 1.3 * float(narrow["PI"])
-    assert len(list(Path("out").glob("*.png"))) == 8
+    assert len(list(Path("out").glob("*.png"))) == 2

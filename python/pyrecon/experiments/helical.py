@@ -106,8 +106,9 @@ def run(quick: bool, say: Say) -> Report:
             pairs = zip(map(error, images.values()), _PAPER[cone][level], strict=True)
             errors.add(cone, label, *(f"{value:.2f}" for pair in pairs for value in pair))
             say("  " + ", ".join(errors.rows[-1]))
-            figure = _figure(grid, truth, images, f"{cone} cone, {label}")
-            report.figures[f"{cone}-{label.replace(' ', '-')}"] = figure
+            if level == 0 or not quick:
+                figure = _figure(grid, truth, images, f"{cone} cone, {label}")
+                report.figures[f"{cone}-{label.replace(' ', '-')}"] = figure
     errors.rows.sort(key=lambda row: row[0])
 
     narrower = Projector(helices["narrow"], Blobs(grid, radius=1.75))

@@ -56,15 +56,19 @@ def _estimates(geometry: ConeBeam, data: Floats, grid: Grid) -> dict[str, Floats
     return images
 
 
-def _figures(truth: Bools, views: int, seed: int, fit: float = 1.0) -> dict[str, tuple[float, ...]]:
+def _trial(
+    truth: Bools, views: int, seed: int, fit: float = 1.0
+) -> tuple[dict[str, tuple[float, ...]], dict[str, Floats]]:
+    """Each method's figures, and the images of those that make one."""
     arguments = scan(truth, views, seed, fit)
+    images = _estimates(*arguments)
     found: dict[str, tuple[float, ...]] = {}
     for name, (keywords, _) in _DETECTORS.items():
         rates = evaluation.detection_rates(vessels.detect_support(*arguments, **keywords), truth)
         found[name] = (100 * rates.lost, 100 * rates.false_alarms)
-    for name, image in _estimates(*arguments).items():
+    for name, image in images.items():
         found[name] = (100 * (evaluation.squared_error(image, truth) / truth.sum()) ** 0.5,)
-    return found
+    return found, images
 
 
 def _tables(
@@ -94,14 +98,16 @@ def run(quick: bool, say: Say, anatomy: Bools | None = None) -> Report:
     report, grid = Report(), Grid((64, 64, 64))
     trees = [phantoms.vessel_tree(seed).digitize(grid) >= 0.5 for seed in range(2 if quick else 10)]
     say(f"the trees fill {np.mean(trees):.1%} of their grids")
-    figures = [_figures(tree, 15, seed) for seed, tree in enumerate(trees)]
-    _tables(report, "trees", {f"mean of {len(trees)}": figures})
-    _pictures(report, trees[0])
+    trials = [_trial(tree, 15, seed) for seed, tree in enumerate(trees)]
+    _tables(report, "trees", {f"mean of {len(trees)}": [figures for figures, _ in trials]})
+    _pictures(report, trees[0], trials[0][1])
     for stem, truth in () if anatomy is None else _parts(anatomy).items():
         say(f"the {stem} fill {np.mean(truth):.1%} of their grid")
-        counts = (15,) if quick else (15, 21, 30)
-        _tables(report, stem, {f"{n} views": [_figures(truth, n, 0, 1.5)] for n in counts})
-        images = _estimates(*scan(truth, counts[-1], 0, 1.5))
+        cases = {}
+        for count in (15,) if quick else (15, 21, 30):
+            figures, images = _trial(truth, count, 0, 1.5)
+            cases[f"{count} views"] = [figures]
+        _tables(report, stem, cases)
         report.figures[stem] = plotting.projections({"truth": truth} | images)
     return report
 
@@ -117,7 +123,7 @@ def _parts(filled: Bools) -> dict[str, Bools]:
     )
 
 
-def _pictures(report: Report, truth: Bools) -> None:
+def _pictures(report: Report, truth: Bools, estimates: dict[str, Floats]) -> None:
     geometry, data, grid = arguments = scan(truth, 15, 0)
     forms = {
         f"{form}, 4 iterations": {"form": form, "iterations": 4} for form in vessels.extremes.FORMS
@@ -139,7 +145,7 @@ def _pictures(report: Report, truth: Bools) -> None:
     }
     report.figures |= {
         "evt": plotting.projections({"truth": truth} | extremes),
-        "art": plotting.projections({"truth": truth} | _estimates(*arguments)),
+        "art": plotting.projections({"truth": truth} | estimates),
         "errors": plotting.error_maps(supports, truth),
         "histograms": plotting.histograms(statistics, truth),
         "roc": roc,
