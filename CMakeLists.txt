@@ -38,7 +38,6 @@ set(kernel_sources
     cpp/projection/scattered.cpp
     cpp/projection/sheet_engine.cpp
     cpp/projection/tiles.cpp
-    cpp/segmentation/lattice.cpp
     cpp/solvers/batch.cpp
     cpp/solvers/emission.cpp
     cpp/solvers/extreme_values.cpp
@@ -68,7 +67,13 @@ set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
 # several levels share, the linker then keeps the copy that runs everywhere.
 foreach(level IN LISTS levels)
   add_library(kernels_${level} STATIC ${kernel_sources})
-  target_compile_definitions(kernels_${level} PRIVATE PYRECON_LEVEL=${level})
+  # Segmentation follows scattered spels, and is slower on 16 lanes: AVX-512 borrows AVX2's.
+  if(NOT level STREQUAL avx512)
+    set(narrow_level ${level})
+    target_sources(kernels_${level} PRIVATE cpp/segmentation/lattice.cpp)
+  endif()
+  target_compile_definitions(kernels_${level} PRIVATE PYRECON_LEVEL=${level}
+                                                      PYRECON_NARROW_LEVEL=${narrow_level})
   target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
   # GCC would put interleaved chains of operations back one after another.
   target_compile_options(kernels_${level} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)

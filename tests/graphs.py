@@ -82,3 +82,14 @@ def strongest_wins(affinities, seeds):
     ]
     best = np.max(maps, axis=0)
     return np.stack([best, *np.where(maps == best, best, 0)], axis=1)
+
+
+def check_chains(result, affinities, seeds, ends=12):
+    sigma = result.sigma.reshape(-1, len(seeds) + 1)
+    for m, (links, own) in enumerate(zip(affinities, seeds, strict=True), 1):
+        for end in np.flatnonzero(sigma[:, m])[-ends:]:
+            indices = result.chain(np.unravel_index(end, result.shape), m)
+            chain = np.ravel_multi_index(tuple(indices.reshape(len(indices), -1).T), result.shape)
+            assert chain[0] in own and chain[-1] == end
+            assert (sigma[chain, m] > 0).all()
+            assert min([1, *links[chain[:-1], chain[1:]]]) == sigma[end, m]

@@ -12,6 +12,15 @@
 #define PYRECON_QUOTE(text) #text
 #define PYRECON_NAME(level) PYRECON_QUOTE(level)
 
+namespace pyrecon::PYRECON_NARROW_LEVEL {
+
+void segment_lattice(const LatticeSpace& space, const Affinities& affinities, const Seeds& seeds,
+                     Claims& claims);
+void tabulate_links(const LatticeSpace& space, const Affinities& affinities, Index object,
+                    float* table);
+
+}  // namespace pyrecon::PYRECON_NARROW_LEVEL
+
 namespace pyrecon::PYRECON_LEVEL {
 
 void scan_panels(const PanelScan& scan, float* bins);
@@ -24,10 +33,6 @@ void all_above(const SampledViews& views, const Grid& grid, float threshold, boo
 void filter_rows(const RowFilter& filter, float* out);
 void filtered_back(const FilteredViews& views, const Grid& grid, float* image);
 void helical_back(const ObliqueViews& views, const Grid& grid, float* image);
-void segment_lattice(const LatticeSpace& space, const Affinities& affinities, const Seeds& seeds,
-                     Claims& claims);
-void tabulate_links(const LatticeSpace& space, const Affinities& affinities, Index object,
-                    float* table);
 void cast_rays(const Scene& scene, const Camera& camera, std::uint8_t* colours, float* depths);
 
 namespace {
@@ -88,8 +93,8 @@ extern const Kernels kKernels{PYRECON_NAME(PYRECON_LEVEL),
                               helical_back,
                               filter_rows,
                               filtered_back,
-                              segment_lattice,
-                              tabulate_links,
+                              PYRECON_NARROW_LEVEL::segment_lattice,
+                              PYRECON_NARROW_LEVEL::tabulate_links,
                               cast_rays,
                               &kEmissionKernels,
                               count_nonfinite,

@@ -24,7 +24,34 @@ class FuzzySegmentation {
         heap_(claims.strength, claims.spels) {}
 
   void run(const Seeds& seeds) {
-    parallel_for(1, [&](Index) { run_here(seeds); });  // a loop, so that it can be interrupted
+    claim_seeds(seeds);
+    parallel_for(1, [&](Index) {  // a loop, so that it can be interrupted
+      for (Index object = 0; object < claims_.objects; ++object) {
+        for (Index i = 0; i < seeds[object].size; ++i) reached_.push_back(seeds[object][i]);
+        spread(object, 1);
+      }
+      empty_heap();
+    });
+  }
+
+  // head_start.run(seeds) makes claims that no other object can take away, and returns a flag for
+  // each spel: 1 if its links may still change a claim.
+  template <class HeadStart>
+  void run(const Seeds& seeds, const HeadStart& head_start) {
+    claim_seeds(seeds);
+    std::vector<std::uint8_t> waiting = head_start.run(seeds);
+    heap_.allow_absent(claims_.spels);
+    parallel_for(1, [&](Index) {
+      const std::uint8_t* const end = waiting.data() + waiting.size();
+      for (const std::uint8_t* flag = waiting.data(); flag < end; ++flag) {
+        flag = static_cast<const std::uint8_t*>(std::memchr(flag, 1, end - flag));
+        if (flag == nullptr) break;
+        const auto spel = static_cast<Spel>(flag - waiting.data());
+        each_member(spel, [&](Index object) { visit(spel, object, strength_[spel], false); });
+      }
+      waiting = std::vector<std::uint8_t>();
+      empty_heap();
+    });
   }
 
  private:
@@ -32,23 +59,28 @@ class FuzzySegmentation {
   static constexpr Link kSeed = std::numeric_limits<Link>::max();
   static constexpr std::size_t kAhead = 6;
 
-  void run_here(const Seeds& seeds) {
+  void claim_seeds(const Seeds& seeds) {
     for (Index object = 0; object < claims_.objects; ++object) {
       for (Index i = 0; i < seeds[object].size; ++i) claim(seeds[object][i], object, 1, kSeed);
     }
-    for (Index object = 0; object < claims_.objects; ++object) {
-      for (Index i = 0; i < seeds[object].size; ++i) reached_.push_back(seeds[object][i]);
-      spread(object, 1);
-    }
-    // The order within a level is free, so each spel's objects spread as soon as it comes up.
+  }
+
+  // The order within a level is free, so each spel's objects spread as soon as it comes up.
+  void empty_heap() {
     for (Spel spel = 0; heap_.pop(spel, [&](Spel soon) { prepare(soon); });) {
       const float level = strength_[spel];
-      for (Index byte = 0; byte < member_bytes_; ++byte) {
-        for (unsigned bits = record(spel)[byte]; bits != 0; bits &= bits - 1) {
-          const Index object = 8 * byte + __builtin_ctz(bits);
-          visit(spel, object, level);
-          spread(object, level);
-        }
+      each_member(spel, [&](Index object) {
+        visit(spel, object, level);
+        spread(object, level);
+      });
+    }
+  }
+
+  template <class Body>
+  void each_member(Spel spel, const Body& body) const {
+    for (Index byte = 0; byte < member_bytes_; ++byte) {
+      for (unsigned bits = record(spel)[byte]; bits != 0; bits &= bits - 1) {
+        body(8 * byte + __builtin_ctz(bits));
       }
     }
   }
@@ -63,16 +95,19 @@ class FuzzySegmentation {
     }
   }
 
-  void visit(Spel spel, Index object, float level) {
+  // Only a spel that comes `in_turn` is sure to have no stronger one still to come.
+  void visit(Spel spel, Index object, float level, bool in_turn = true) {
     if (++visits_ % 4096 == 0) check_interrupt();
     space_.links(spel, object, level, [&](Spel target, float strength, Link link) {
       const float before = strength_[target];
       if (!claim(target, object, strength, link)) return;
-      if (strength == level) {
+      if (strength == level && in_turn) {
         if (reached_.size() <= kAhead) prepare(target);
         reached_.push_back(target);
       } else if (strength > before) {
         heap_.raise(target, before, strength);
+      } else {
+        heap_.keep(target, strength);
       }
     });
   }

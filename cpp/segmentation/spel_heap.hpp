@@ -6,27 +6,33 @@
 #pragma once
 
 #include <cstring>
-#include <memory>
 #include <queue>
 
-#include "segmentation/problem.hpp"
+#include "segmentation/spel_buckets.hpp"
 
 namespace pyrecon {
 
 class SpelHeap {
  public:
   SpelHeap(const float* strength, Index spels)
-      : strength_(strength), most_entries_(spels + spels / 4), buckets_(kTop + 1) {}
+      : strength_(strength), most_entries_(spels + spels / 4), buckets_(strength, kTop + 1) {}
+
+  // Before the first spel is added: some have a strength already, and are not in the heap.
+  void allow_absent(Index spels) { added_.resize(spels); }
 
   // After the spel's strength rose from `before`.
   void raise(Spel spel, float before, float strength) {
-    const std::uint32_t bucket = bits_of(strength) >> kShift;
-    if (bucket == open_) {
-      late_.push(entry_of(spel, strength));
-    } else if (before == 0 || bucket != bits_of(before) >> kShift) {
-      append(buckets_[bucket], spel);
-      if (entries_ > most_entries_) drop_stale();
+    const std::uint32_t bucket = bucket_of(strength);
+    if (bucket == open_ || before == 0 || bucket != bucket_of(before)) {
+      add(spel, strength);
+    } else {
+      keep(spel, strength);
     }
+  }
+
+  // Adds a spel that had about this strength already, unless it was added then.
+  void keep(Spel spel, float strength) {
+    if (!added_.empty() && !added_[spel]) add(spel, strength);
   }
 
   // Takes the strongest spel, if there is one. Spels that come up soon are shown to `prepare`.
@@ -57,76 +63,35 @@ class SpelHeap {
   static constexpr std::uint32_t kTop = 0x3F800000 >> kShift;  // the bucket of 1
   static constexpr std::ptrdiff_t kAhead = 6;
 
-  struct alignas(64) Chunk {
-    static constexpr std::uint32_t kSize = 62;
-    Chunk* next;
-    std::array<Spel, kSize> spels;
-  };
-  struct Bucket {
-    Chunk* chunk = nullptr;
-    std::uint32_t used = Chunk::kSize;  // of the newest chunk
-  };
-  using Slab = std::array<Chunk, 1024>;
-
   static std::uint32_t bits_of(float strength) {
     std::uint32_t bits = 0;
     std::memcpy(&bits, &strength, sizeof bits);
     return bits;
   }
+  static std::uint32_t bucket_of(float strength) { return bits_of(strength) >> kShift; }
   static Entry entry_of(Spel spel, float strength) { return Entry{bits_of(strength)} << 32 | spel; }
 
-  void append(Bucket& bucket, Spel spel) {
-    if (bucket.used == Chunk::kSize) {
-      if (spare_ == nullptr) {
-        for (Chunk& chunk : *slabs_.emplace_back(std::make_unique<Slab>())) release(&chunk);
-      }
-      Chunk* const chunk = spare_;
-      spare_ = chunk->next;
-      chunk->next = bucket.chunk;
-      bucket = {chunk, 0};
-    }
-    bucket.chunk->spels[bucket.used++] = spel;
-    ++entries_;
-  }
-
-  void release(Chunk* chunk) {
-    chunk->next = spare_;
-    spare_ = chunk;
-  }
-
-  // Empties a bucket, and calls keep(spel) for those whose strength is still in it.
-  template <class Keep>
-  void drain(std::uint32_t number, const Keep& keep) {
-    Bucket rest = buckets_[number];
-    buckets_[number] = {};
-    while (rest.chunk != nullptr) {
-      for (int line = 0; line < 4 && rest.chunk->next != nullptr; ++line) {
-        prefetch(reinterpret_cast<const char*>(rest.chunk->next) + 64 * line);
-      }
-      std::array<Spel, Chunk::kSize> live{};
-      std::uint32_t count = 0;
-      for (std::uint32_t i = 0; i < rest.used; ++i) {  // no branch, so the loads overlap
-        live[count] = rest.chunk->spels[i];
-        count += bits_of(strength_[live[count]]) >> kShift == number ? 1 : 0;
-      }
-      entries_ -= rest.used;
-      Chunk* const next = rest.chunk->next;
-      release(rest.chunk);
-      rest = {next, Chunk::kSize};
-      for (std::uint32_t i = 0; i < count; ++i) keep(live[i]);
-    }
-  }
-
-  void drop_stale() {
-    for (std::uint32_t number = 0; number < open_; ++number) {
-      drain(number, [&](Spel spel) { append(buckets_[number], spel); });
+  void add(Spel spel, float strength) {
+    if (!added_.empty()) added_[spel] = true;
+    const std::uint32_t bucket = bucket_of(strength);
+    if (bucket == open_) {
+      late_.push(entry_of(spel, strength));
+    } else {
+      buckets_.append(bucket, spel);
+      if (buckets_.entries() > most_entries_) buckets_.drop_stale({0, open_}, bucket_of);
     }
   }
 
   bool open_next() {
-    while (open_ > 0 && buckets_[open_ - 1].chunk == nullptr) --open_;
+    while (open_ > 0 && buckets_.empty(open_ - 1)) --open_;
     if (open_ == 0) return false;
-    drain(--open_, [&](Spel spel) { sorted_.push_back(entry_of(spel, strength_[spel])); });
+    buckets_.drain(
+        --open_, [&](float strength) { return bucket_of(strength) == open_; },
+        [&](Span<Spel> spels) {
+          for (Index i = 0; i < spels.size; ++i) {
+            sorted_.push_back(entry_of(spels[i], strength_[spels[i]]));
+          }
+        });
     if (sorted_.size() < 96 || sorted_.size() > (1 << 18)) {
       std::sort(sorted_.begin(), sorted_.end());
       return true;
@@ -145,11 +110,9 @@ class SpelHeap {
   }
 
   const float* strength_;
+  std::vector<bool> added_;  // by spel; empty if all that have a strength were added
   Index most_entries_;
-  Index entries_ = 0;
-  std::vector<Bucket> buckets_;
-  std::vector<std::unique_ptr<Slab>> slabs_;
-  Chunk* spare_ = nullptr;
+  SpelBuckets buckets_;
 
   std::uint32_t open_ = kTop;
   std::vector<Entry> sorted_;        // the open bucket as it was when it opened, weakest first

@@ -9,21 +9,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import pyrecon as pr
-from graphs import SPACES, by_induction, closure, graphs, pictures, strongest_wins
+from graphs import SPACES, by_induction, check_chains, closure, graphs, pictures, strongest_wins
 from pyrecon.segmentation import affinity_matrices, violations
 
 many = settings(max_examples=15 * settings().max_examples)
-
-
-def check_chains(result, affinities, seeds):
-    sigma = result.sigma.reshape(-1, len(seeds) + 1)
-    for m, (links, own) in enumerate(zip(affinities, seeds, strict=True), 1):
-        for end in np.flatnonzero(sigma[:, m])[-12:]:
-            indices = result.chain(np.unravel_index(end, result.shape), m)
-            chain = np.ravel_multi_index(tuple(indices.reshape(len(indices), -1).T), result.shape)
-            assert chain[0] in own and chain[-1] == end
-            assert (sigma[chain, m] > 0).all()
-            assert min([1, *links[chain[:-1], chain[1:]]]) == sigma[end, m]
 
 
 @many
