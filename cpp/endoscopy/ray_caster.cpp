@@ -9,6 +9,8 @@ namespace {
 
 constexpr Index kTileRows = kLanes == 16 ? 4 : 2;
 constexpr Index kTileColumns = kLanes / kTileRows;
+constexpr Index kBlock = 8;  // pixels on a side, whose rays take their first leaps together
+constexpr int kBlockLeaps = 16;
 constexpr double kStride = 0.45;  // of a voxel, near the surface
 constexpr int kRefinements = 3;
 
@@ -20,17 +22,35 @@ class RayCaster {
  public:
   RayCaster(const Scene& scene, const Camera& camera)
       : scene_(scene), camera_(camera), spline_(scene.grid, scene.field) {
-    bool within = true;
     for (int i = 0; i < 3; ++i) {
       const double index = camera.position[i] / scene.grid.spacing[i];
       origin_[i] = splat(index);
-      within = within && index >= 1 && index <= static_cast<double>(scene.grid.shape[i] - 2);
+      within_ = within_ && index >= 1 && index <= static_cast<double>(scene.grid.shape[i] - 2);
     }
     // Where the smooth surface closes in on a camera in a narrow place, it is pushed back.
-    if (within) level_ = std::min(0.0F, spline_.value(origin_, 1)[0] - 0.1F);
+    if (within_) level_ = std::min(0.0F, spline_.value(origin_, 1)[0] - 0.1F);
   }
 
-  void tile(Index row, Index column, std::uint8_t* colours, float* depths) const {
+  // How far all rays are free in each of kLanes blocks of pixels, side by side from this corner on.
+  [[nodiscard]] Floats free_depths(Index row, Index column) const {
+    constexpr double kHalf = (kBlock - 1) / 2.0;
+    Points heading{};
+    const Floats scale =
+        aim(splat(static_cast<double>(row) + kHalf),
+            fma(iota(), splat(kBlock), splat(static_cast<double>(column) + kHalf)), heading);
+    for (int i = 0; i < 3; ++i) heading[i] *= splat(1 / scene_.grid.spacing[i]);
+    const auto length = [](const Vec3& v) { return std::hypot(v[0], v[1], v[2]); };
+    // No ray strays from the middle one by more than `spread` for each mm.
+    const Floats aside = scale * splat(kHalf * (length(camera_.down) + length(camera_.right)));
+    const Floats spread = aside / max(1.0F - aside, splat(1e-3));
+    Floats t{};
+    for (int i = 0; i < kBlockLeaps && within_; ++i) {
+      t += max(leap(at(heading, t)) - t * spread, Floats{});
+    }
+    return t;
+  }
+
+  void tile(Index row, Index column, float free_depth, std::uint8_t* colours, float* depths) const {
     const Floats lines = to_floats(nearest(iota()) / static_cast<int>(kTileColumns));
     const Floats y = lines + splat(row);
     const Floats x = iota() - lines * splat(kTileColumns) + splat(column);
@@ -40,17 +60,10 @@ class RayCaster {
     const Floats aperture = clamp(splat(camera_.field) - from_middle, splat(0), splat(1));
 
     Points direction{};
-    for (int i = 0; i < 3; ++i) {
-      direction[i] =
-          splat(camera_.corner[i]) + y * splat(camera_.down[i]) + x * splat(camera_.right[i]);
-    }
-    const Floats scale = 1.0F / sqrt(dot(direction, direction));
+    aim(y, x, direction);
     Points heading{};  // in voxels for each mm
-    for (int i = 0; i < 3; ++i) {
-      direction[i] *= scale;
-      heading[i] = direction[i] * splat(1 / scene_.grid.spacing[i]);
-    }
-    Floats depth{};
+    for (int i = 0; i < 3; ++i) heading[i] = direction[i] * splat(1 / scene_.grid.spacing[i]);
+    Floats depth = splat(free_depth);
     const Ints hit = march(heading, aperture > 0, depth);
     Points colour{};
     if (lanes_of(hit) != 0) {
@@ -74,6 +87,17 @@ class RayCaster {
   }
 
  private:
+  // Sets the unit vectors through these pixels, and returns the factor that made them so.
+  PYRECON_INLINE Floats aim(Floats y, Floats x, Points& direction) const {
+    for (int i = 0; i < 3; ++i) {
+      direction[i] =
+          splat(camera_.corner[i]) + y * splat(camera_.down[i]) + x * splat(camera_.right[i]);
+    }
+    const Floats scale = 1.0F / sqrt(dot(direction, direction));
+    for (int i = 0; i < 3; ++i) direction[i] *= scale;
+    return scale;
+  }
+
   [[nodiscard]] PYRECON_INLINE Points at(const Points& heading, Floats t) const {
     return {fma(heading[0], t, origin_[0]), fma(heading[1], t, origin_[1]),
             fma(heading[2], t, origin_[2])};
@@ -100,16 +124,22 @@ class RayCaster {
     }
     const Floats stride = splat(kStride) / sqrt(dot(heading, heading));
     Floats before = t;
+    Floats above{};  // the heights at `before` and at `t`; 0 where the former is not known
+    Floats below{};
     Ints hit{};
     // A step too small for float32 to add would never end.
     for (active &= (t < last) & (last < stride * 1e6F); lanes_of(active) != 0; active &= t < last) {
       const Points place = at(heading, t);
       const Floats free = leap(place);
       const Ints near = active & (free <= 0);
+      Floats found{};
       if (lanes_of(near) != 0) {
-        hit |= near & (spline_.value(place, lanes_of(near)) <= level_);
+        found = where(near, spline_.value(place, lanes_of(near)) - level_);
+        below = near ? found : below;
+        hit |= near & (found <= 0);
         active &= ~hit;
       }
+      above = active ? found : above;
       before = active ? t : before;
       t += where(active, max(free, stride));
     }
@@ -121,8 +151,9 @@ class RayCaster {
     const auto height = [&](Floats there) {
       return spline_.value(at(heading, there), lanes) - level_;
     };
-    Floats above = max(height(before), splat(1e-6));
-    Floats below = min(height(t), splat(0));
+    if (lanes_of(hit & (above <= 0)) != 0) above = height(before);
+    above = max(above, splat(1e-6));
+    below = min(below, splat(0));
     for (int i = 0;; ++i) {
       const Floats guess = fma(t - before, above / (above - below), before);
       if (i == kRefinements) {
@@ -163,15 +194,21 @@ class RayCaster {
   Spline spline_;
   Points origin_{};
   float level_ = 0;
+  bool within_ = true;
 };
 
 }  // namespace
 
 void cast_rays(const Scene& scene, const Camera& camera, std::uint8_t* colours, float* depths) {
   const RayCaster caster(scene, camera);
-  parallel_for(ceil_div(camera.rows, kTileRows), [&](Index band) {
+  parallel_for(ceil_div(camera.rows, kBlock), [&](Index band) {
+    const Range rows = piece(band, kBlock, camera.rows);
+    Floats free{};
     for (Index column = 0; column < camera.columns; column += kTileColumns) {
-      caster.tile(band * kTileRows, column, colours, depths);
+      if (column % (kBlock * kLanes) == 0) free = caster.free_depths(rows.begin, column);
+      for (Index row = rows.begin; row < rows.end; row += kTileRows) {
+        caster.tile(row, column, free[column / kBlock % kLanes], colours, depths);
+      }
     }
   });
 }

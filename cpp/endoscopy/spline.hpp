@@ -22,15 +22,18 @@ class Spline {
 
   [[nodiscard]] Points gradient(const Points& at, unsigned lanes) const {
     const Cell cell = cell_of(at);
-    const Weights z = weights(cell.part[kZ]);
-    const Weights y = weights(cell.part[kY]);
-    const Weights x = weights(cell.part[kX]);
-    return {sum(cell.first, lanes, slopes(cell.part[kZ]), y, x),
-            sum(cell.first, lanes, z, slopes(cell.part[kY]), x),
-            sum(cell.first, lanes, z, y, slopes(cell.part[kX]))};
+    Points found{};
+    for (int axis = 0; axis < 3; ++axis) {
+      const auto along = [&](int i) {
+        return i == axis ? slopes(cell.part[i]) : weights(cell.part[i]);
+      };
+      found[axis] = sum(cell.first, lanes, along(kZ), along(kY), along(kX));
+    }
+    return found;
   }
 
  private:
+  static constexpr Index kMostCells = kLanes * 3 / 8;  // that are quicker than `by_lane`
   using Weights = std::array<Floats, 4>;
   struct Cell {
     Ints first;
@@ -62,31 +65,46 @@ class Spline {
 
   [[nodiscard]] PYRECON_INLINE Floats sum(Ints first, unsigned lanes, const Weights& z,
                                           const Weights& y, const Weights& x) const {
-    const std::int32_t lead = first[__builtin_ctz(lanes)];
-    // Seen from near by, a cell covers many pixels: its 64 values then serve all lanes.
-    if ((lanes & ~lanes_of(first == lead)) == 0) {
-      Floats total{};
-      for (int i = 0; i < 4; ++i) {
-        Floats plane{};
-        for (int j = 0; j < 4; ++j) {
-          const float* const p = values_ + lead + i * plane_ + j * row_;
-          const Floats line =
-              fma(x[0], splat(p[0]), x[1] * p[1]) + fma(x[2], splat(p[2]), x[3] * p[3]);
-          plane = fma(y[j], line, plane);
-        }
-        total = fma(z[i], plane, total);
-      }
-      return total;
+    // Seen from near by, a cell covers many pixels: its 64 values then serve all its lanes.
+    Floats total{};
+    for (Index cells = 0; cells < kMostCells; ++cells) {
+      const std::int32_t lead = first[__builtin_ctz(lanes)];
+      const Ints own = first == lead;
+      total = own ? in_cell(values_ + lead, z, y, x) : total;
+      lanes &= ~lanes_of(own);
+      if (lanes == 0) return total;
     }
-    // Otherwise each lane reads 16 lines of four, and a vector holds a line of kLanes / 4 lanes.
+    return by_lane(first, z, y, x);
+  }
+
+  [[nodiscard]] PYRECON_INLINE Floats in_cell(const float* cell, const Weights& z, const Weights& y,
+                                              const Weights& x) const {
+    Floats total{};
+    for (int i = 0; i < 4; ++i) {
+      Floats plane{};
+      for (int j = 0; j < 4; ++j) {
+        const float* const p = cell + i * plane_ + j * row_;
+        const Floats line =
+            fma(x[3], splat(p[3]), fma(x[2], splat(p[2]), fma(x[1], splat(p[1]), x[0] * p[0])));
+        plane = fma(y[j], line, plane);
+      }
+      total = fma(z[i], plane, total);
+    }
+    return total;
+  }
+
+  // Each lane reads 16 lines of four, and a vector holds a line of kLanes / 4 lanes.
+  [[nodiscard]] __attribute__((flatten, noinline)) Floats by_lane(Ints first, const Weights& z,
+                                                                  const Weights& y,
+                                                                  const Weights& x) const {
     const auto starts = bits_as<std::array<std::int32_t, kLanes>>(first);
     const Four along_z = transpose_quads({z[0], z[1], z[2], z[3]});
     const Four along_y = transpose_quads({y[0], y[1], y[2], y[3]});
-    const auto lines = [&](int lane, Floats own_z, Floats own_y) __attribute__((always_inline)) {
+    const auto lines = [&](int lane, Floats own_z, Floats own_y) {
       const Four by_z = transpose_quads({own_z, own_z, own_z, own_z});
       const Four by_y = transpose_quads({own_y, own_y, own_y, own_y});
-      const auto plane = [&](int i) __attribute__((always_inline)) {
-        const auto line = [&](int j) __attribute__((always_inline)) {
+      const auto plane = [&](int i) {
+        const auto line = [&](int j) {
           return load_quads([&](int n) { return values_ + starts[n] + i * plane_ + j * row_; },
                             lane);
         };

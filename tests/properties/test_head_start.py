@@ -64,11 +64,12 @@ def test_chains_do_not_depend_on_the_threads():
     assert chains[0] == chains[1]
 
 
-def test_an_object_passes_through_a_seed_of_another_that_it_ties_with():
+@pytest.mark.parametrize("side", [5, 55])
+def test_an_object_passes_through_a_seed_of_another_that_it_ties_with(side):
     image = np.zeros((130, 130))
     image[:, 30] = image[:, 90:] = 10
     image[60, 30] = 0
-    result = pr.segment(image, {"room": [(5, 5)], "wall": [(60, 30), (5, 120), (99, 120)]})
+    result = pr.segment(image, {"room": [(5, side)], "wall": [(60, 30), (5, 120), (99, 120)]})
     np.testing.assert_array_equal(result.membership("room")[image == 0], 1)
     assert result.mask("wall")[60, 30]
 
