@@ -51,7 +51,9 @@ set(common_headers <algorithm> <array> <cmath> <functional> <memory> <stdexcept>
 set(levels baseline)
 if(PYRECON_SANITIZE)
   set(flags_baseline -march=native)
-  set(checks -fsanitize=address,undefined,float-cast-overflow -fno-sanitize=vptr -fno-sanitize-recover=all)
+  # The checks that are left out are slow to compile, and a bad access is caught without them.
+  set(checks -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+             -fno-sanitize=vptr,null,object-size,pointer-overflow)
   target_compile_options(settings INTERFACE ${checks} -Og -fno-inline -g1)
   target_compile_definitions(settings INTERFACE _GLIBCXX_ASSERTIONS)
   target_link_options(settings INTERFACE ${checks})
@@ -82,7 +84,7 @@ foreach(level IN LISTS levels)
   list(APPEND kernel_libraries kernels_${level})
 endforeach()
 
-set(binding_sources
+add_library(bindings OBJECT
     cpp/bindings/blobs.cpp
     cpp/bindings/core.cpp
     cpp/bindings/emission.cpp
@@ -92,8 +94,18 @@ set(binding_sources
     cpp/bindings/segmentation.cpp
     cpp/bindings/solvers.cpp
     cpp/bindings/vessels.cpp)
+# They only pass arguments on, and pybind11's templates take long to compile: so as one, and lightly.
+set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+add_library(light INTERFACE)  # its flags come after those of `settings`
+if(PYRECON_SANITIZE)
+  target_compile_options(light INTERFACE -O0 -g0 -fno-sanitize=alignment,nonnull-attribute
+                                         --param=asan-stack=0 --param=asan-globals=0)
+else()
+  target_compile_options(light INTERFACE -O1)
+endif()
+target_link_libraries(bindings PRIVATE settings light pybind11::module)
+
 pybind11_add_module(_core NO_EXTRAS
-    ${binding_sources}
     cpp/core/dispatch.cpp
     cpp/core/parallel.cpp
     cpp/endoscopy/distance.cpp
@@ -102,8 +114,5 @@ pybind11_add_module(_core NO_EXTRAS
     cpp/projection/mirrors.cpp
     cpp/segmentation/graph.cpp
     cpp/solvers/rectify.cpp)
-# The bindings are compiled as one, since pybind11's headers take most of each file's time.
-set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP bindings)
-target_link_libraries(_core PRIVATE settings eigen OpenMP::OpenMP_CXX ${kernel_libraries})
+target_link_libraries(_core PRIVATE bindings settings eigen OpenMP::OpenMP_CXX ${kernel_libraries})
 install(TARGETS _core DESTINATION pyrecon)

@@ -16,7 +16,7 @@ BUILD_FLAGS := --quiet --no-build-isolation --config-settings build-dir=build \
   --config-settings cmake.define.PYRECON_WERROR=$(if $(CI),ON,OFF)
 INSTALL := $(BIN)/pip install $(BUILD_FLAGS)
 
-.PHONY: demo test test-huge sanitize lint format bench wheel-check release-check install clean
+.PHONY: demo test test-slow test-huge sanitize lint format bench wheel-check release-check install clean
 
 demo: $(VENV)/.has-endoscopy install
 	$(BIN)/pyrecon demo -o demo
@@ -26,8 +26,8 @@ PYTEST := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN
 test: $(VENV)/.has-test install
 	$(PYTEST) --numprocesses auto --maxprocesses 4
 
-test-huge: $(VENV)/.has-test install
-	$(BIN)/python -m pytest -m huge
+test-slow test-huge: test-%: $(VENV)/.has-test install
+	$(BIN)/python -m pytest -m $*
 
 sanitize: $(VENV)/.has-test build/sanitized/.built
 	.ci/sanitize $(BIN)

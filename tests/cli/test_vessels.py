@@ -2,6 +2,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import pyrecon as pr
 
@@ -53,14 +54,25 @@ def test_a_simulated_tree(run):
     assert 0.005 < np.load("v.support.npy").mean() < 0.1
 
 
-def test_the_quick_reproduction_on_trees_and_real_arteries(run, public_data):
+def check_detection(stem):
+    rows = csv.reader(Path(f"out/{stem}-detection.csv").read_text("utf-8").splitlines())
+    lost = {row[0]: float(row[1].split("/")[0]) for row in list(rows)[1:]}
+    assert lost["window, t = 2.575"] < lost["window, t = 2.575, its own σ"]
+    assert lost["window, t = 2.575"] < 5
+
+
+def test_the_quick_reproduction_on_trees(run):
+    run("reproduce vessels --quick -o out")
+    check_detection("trees")
+    assert len(list(Path("out").glob("*.png"))) == 5
+
+
+@pytest.mark.slow
+def test_the_reproduction_on_real_arteries(run, public_data):
     run(
         "reproduce vessels --quick -o out --point 101,41,58",
         public_data / "chest-cta-totalseg" / "ct_cropped.nii.gz",
     )
-    for stem in ("trees", "vessels", "thin-parts"):
-        rows = csv.reader(Path(f"out/{stem}-detection.csv").read_text("utf-8").splitlines())
-        lost = {row[0]: float(row[1].split("/")[0]) for row in list(rows)[1:]}
-        assert lost["window, t = 2.575"] < lost["window, t = 2.575, its own σ"]
-        assert lost["window, t = 2.575"] < 5
+    check_detection("vessels")
+    check_detection("thin-parts")
     assert len(list(Path("out").glob("*.png"))) == 7

@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 import pyrecon as pr
+from levels import each_level
 from pyrecon.endoscopy import Camera, Surface
 
 SPACING = np.array([1.6, 1.0, 0.8])
@@ -30,18 +31,19 @@ def test_a_ball_is_smooth_to_a_small_part_of_a_voxel(simd, image, roughness):
     assert abs(errors.mean()) < 0.1 and errors.std() < roughness
 
 
-def test_rays_stop_at_the_first_zero_of_the_spline(simd):
+def test_rays_stop_at_the_first_zero_of_the_spline():
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=BALL.shape), 1.5)
     surface = Surface((noise > -0.06) | (DISTANCES < 9), SPACING)
     camera = Camera(CENTRE / SPACING, (0, 0, 1))
-    depths = surface.depths(camera, 24, 1.2)
     steps = np.arange(0, 60, 0.02)
     places = (CENTRE + steps[:, None, None, None] * directions(24, 1.2)) / SPACING
     indices = np.moveaxis(places - surface._lumen.corner, -1, 0)
     values = ndimage.map_coordinates(surface._field, indices, prefilter=False, mode="nearest")
     expected = steps[(values <= 0).argmax(axis=0)]
-    # A ray may step over a sliver that it only grazes.
-    assert np.mean(np.abs(depths - expected)[np.isfinite(depths)] < 0.03) > 0.985
+    for _ in each_level():
+        depths = surface.depths(camera, 24, 1.2)
+        # A ray may step over a sliver that it only grazes.
+        assert np.mean(np.abs(depths - expected)[np.isfinite(depths)] < 0.03) > 0.985
 
 
 def test_the_light_falls_off_and_a_mirrored_volume_is_mirrored_back():

@@ -44,7 +44,7 @@ def side_by_side(stacks: Mapping[str, ArrayLike]) -> "Figure":
     figure = Figure(figsize=size, dpi=100, layout="constrained")
     axes = figure.subplots(len(arrays[0]), len(arrays), squeeze=False)
     for column, name, stack in zip(axes.T, stacks, arrays, strict=True):
-        column[0].set_title(name, parse_math=False)
+        column[0].set_title(name, parse_math=False, y=1)
         for panel, picture in zip(column, stack, strict=True):
             shown = panel.imshow(
                 picture, "gray", vmin=middle - half, vmax=middle + half, origin="lower"
