@@ -103,7 +103,7 @@ if(PYRECON_SANITIZE)
 else()
   target_compile_options(light INTERFACE -O1)
 endif()
-target_link_libraries(bindings PRIVATE settings light pybind11::module)
+target_link_libraries(bindings PRIVATE settings light eigen pybind11::module)
 
 pybind11_add_module(_core NO_EXTRAS
     cpp/core/dispatch.cpp
