@@ -33,7 +33,9 @@ def test_the_helsinki_disc_matches_the_publishers_fbp(run, public_data):
     assert ours[acrylic].mean() == pytest.approx(theirs[acrylic].mean(), rel=0.02)
 
 
-@pytest.mark.parametrize("method", ["fdk", pytest.param("sart --iterations 1", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "method", ["fdk", pytest.param("sart --iterations 1", marks=pytest.mark.slow)]
+)
 def test_the_cylinder_shows_its_lattice(run, public_data, method):
     output = run(
         f"reconstruct -o cylinder.npy --method {method} --arc -360 --pixel-size 0.7405 "
