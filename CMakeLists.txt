@@ -77,10 +77,14 @@ foreach(level IN LISTS levels)
   target_compile_definitions(kernels_${level} PRIVATE PYRECON_LEVEL=${level}
                                                       PYRECON_NARROW_LEVEL=${narrow_level})
   target_compile_options(kernels_${level} PRIVATE ${flags_${level}})
+  if(level STREQUAL avx512)  # GCC forgets simd.hpp's pragmas once it is precompiled
+    target_compile_options(kernels_${level} PRIVATE
+                           "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
+  endif()
   # GCC would put interleaved chains of operations back one after another.
   target_compile_options(kernels_${level} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
   target_link_libraries(kernels_${level} PRIVATE settings)
-  target_precompile_headers(kernels_${level} PRIVATE ${common_headers})
+  target_precompile_headers(kernels_${level} PRIVATE ${common_headers} cpp/core/simd.hpp)
   list(APPEND kernel_libraries kernels_${level})
 endforeach()
 

@@ -27,12 +27,24 @@ def check(entry: dict[str, str]) -> bool:
     return done.returncode == 0
 
 
+def joined(entries: list[dict[str, str]], file: Path) -> dict[str, str]:
+    """As one source, since the system's headers take most of each one's time.
+
+    Their file-level names must therefore differ.
+    """
+    file.write_text("".join(f'#include "{entry["file"]}"  // NOLINT\n' for entry in entries))
+    return entries[0] | {"file": str(file.resolve())}
+
+
 if __name__ == "__main__":
-    entries = json.loads(Path(sys.argv[1]).read_text())
-    entries = [entry for entry in entries if "cmake_pch" not in entry["file"]]
+    commands = Path(sys.argv[1])
+    entries = [e for e in json.loads(commands.read_text()) if "cmake_pch" not in e["file"]]
     # A kernel is compiled for each SIMD level; one level is enough here.
-    ranked = sorted(entries, key=lambda entry: "PYRECON_LEVEL=avx2" in entry["command"])
+    kernels = [entry for entry in entries if "PYRECON_LEVEL=" in entry["command"]]
+    chosen = [entry for entry in kernels if "PYRECON_LEVEL=avx2" in entry["command"]] or kernels
+    units = [joined(chosen, commands.with_name("all_kernels.cpp"))]
+    units += [entry for entry in entries if entry not in kernels]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        passed = list(pool.map(check, {entry["file"]: entry for entry in ranked}.values()))
-    print(f"clang-tidy: {sum(passed)} of {len(passed)} files are clean")
+        passed = list(pool.map(check, units))
+    print(f"clang-tidy: {sum(passed)} of {len(passed)} units are clean")
     sys.exit(not all(passed))

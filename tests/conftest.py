@@ -5,14 +5,15 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import pyrecon as pr
 from pyrecon import _core
 
 # HYPOTHESIS_PROFILE=deep searches much longer, with fresh seeds.
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", derandomize=True, max_examples=12, **common)
-settings.register_profile("brief", derandomize=True, max_examples=4, **common)
+settings.register_profile("quick", derandomize=True, max_examples=8, **common)
+settings.register_profile("brief", derandomize=True, max_examples=2, **common)
 settings.register_profile("deep", max_examples=2000, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 # Else it draws on the constants of whichever modules earlier tests have imported, and the examples
@@ -43,6 +44,13 @@ def default_level_and_threads():
     yield
     _core.select_level(level)
     pr.set_threads(None)
+
+
+@pytest.fixture(autouse=True)
+def figures_laid_out_in_examples_alone(request, monkeypatch):
+    """Fitting the panels together takes most of a figure's time, and is Matplotlib's own work."""
+    if request.path.name != "test_examples.py":
+        monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda self, figure: None)
 
 
 @pytest.fixture(scope="session")

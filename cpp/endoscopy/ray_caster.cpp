@@ -9,9 +9,9 @@ namespace {
 
 constexpr Index kTileRows = kLanes == 16 ? 4 : 2;
 constexpr Index kTileColumns = kLanes / kTileRows;
-constexpr Index kBlock = 8;  // pixels on a side, whose rays take their first leaps together
+constexpr Index kRayBlock = 8;  // pixels on a side, whose rays take their first leaps together
 constexpr int kBlockLeaps = 16;
-constexpr double kStride = 0.45;  // of a voxel, near the surface
+constexpr double kMarchStep = 0.45;  // of a voxel, near the surface
 constexpr int kRefinements = 3;
 
 PYRECON_INLINE Floats dot(const Points& a, const Points& b) {
@@ -33,11 +33,11 @@ class RayCaster {
 
   // How far all rays are free in each of kLanes blocks of pixels, side by side from this corner on.
   [[nodiscard]] Floats free_depths(Index row, Index column) const {
-    constexpr double kHalf = (kBlock - 1) / 2.0;
+    constexpr double kHalf = (kRayBlock - 1) / 2.0;
     Points heading{};
     const Floats scale =
         aim(splat(static_cast<double>(row) + kHalf),
-            fma(iota(), splat(kBlock), splat(static_cast<double>(column) + kHalf)), heading);
+            fma(iota(), splat(kRayBlock), splat(static_cast<double>(column) + kHalf)), heading);
     for (int i = 0; i < 3; ++i) heading[i] *= splat(1 / scene_.grid.spacing[i]);
     const auto length = [](const Vec3& v) { return std::hypot(v[0], v[1], v[2]); };
     // No ray strays from the middle one by more than `spread` for each mm.
@@ -122,7 +122,7 @@ class RayCaster {
       t = max(t, min(low, high));
       last = min(last, max(low, high));
     }
-    const Floats stride = splat(kStride) / sqrt(dot(heading, heading));
+    const Floats stride = splat(kMarchStep) / sqrt(dot(heading, heading));
     Floats before = t;
     Floats above{};  // the heights at `before` and at `t`; 0 where the former is not known
     Floats below{};
@@ -201,13 +201,13 @@ class RayCaster {
 
 void cast_rays(const Scene& scene, const Camera& camera, std::uint8_t* colours, float* depths) {
   const RayCaster caster(scene, camera);
-  parallel_for(ceil_div(camera.rows, kBlock), [&](Index band) {
-    const Range rows = piece(band, kBlock, camera.rows);
+  parallel_for(ceil_div(camera.rows, kRayBlock), [&](Index band) {
+    const Range rows = piece(band, kRayBlock, camera.rows);
     Floats free{};
     for (Index column = 0; column < camera.columns; column += kTileColumns) {
-      if (column % (kBlock * kLanes) == 0) free = caster.free_depths(rows.begin, column);
+      if (column % (kRayBlock * kLanes) == 0) free = caster.free_depths(rows.begin, column);
       for (Index row = rows.begin; row < rows.end; row += kTileRows) {
-        caster.tile(row, column, free[column / kBlock % kLanes], colours, depths);
+        caster.tile(row, column, free[column / kRayBlock % kLanes], colours, depths);
       }
     }
   });

@@ -6,7 +6,7 @@
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
 
-constexpr Index kColumnGroup = 8;
+constexpr Index kMirrorColumns = 8;
 constexpr Index kLeastImages = 3;  // for each folded view; with fewer, too many lanes are idle
 constexpr Index kBand = 8;         // cells; not by the number of threads, since sums depend on it
 
@@ -34,15 +34,15 @@ class MirrorEngine final : public Engine {
   void forward(Span<Index> views, const float* x, float* y) const override {
     const Folding folding(beam_, views);
     if (!worthwhile(folding, views)) return base_->forward(views, x, y);
-    const Index groups = ceil_div(half(), kColumnGroup);
+    const Index groups = ceil_div(half(), kMirrorColumns);
     const auto make = [&] {
       return std::pair{ChannelLines(1, layout_.nz),
-                       ChannelLines(kColumnGroup * Folding::kMostTilts, beam_.rows)};
+                       ChannelLines(kMirrorColumns * Folding::kMostTilts, beam_.rows)};
     };
     const auto tasks = static_cast<Index>(folding.azimuths.size()) * groups;
     parallel_with(tasks, make, [&](Index task, const auto& own) {
       const Range tilts = folding.azimuths[task / groups];
-      const Range columns = piece(task % groups, kColumnGroup, half());
+      const Range columns = piece(task % groups, kMirrorColumns, half());
       const auto sums = [&](Index column, Index tilt) {
         return own.second[(column - columns.begin) * tilts.size() + tilt];
       };
@@ -73,8 +73,8 @@ class MirrorEngine final : public Engine {
       const auto rows = [&](Index column, Index tilt) {
         return data[column * tilts.size() + tilt];
       };
-      parallel_for(ceil_div(half(), kColumnGroup), [&](Index task) {
-        const Range columns = piece(task, kColumnGroup, half());
+      parallel_for(ceil_div(half(), kMirrorColumns), [&](Index task) {
+        const Range columns = piece(task, kMirrorColumns, half());
         std::fill(rows(columns.begin, 0), rows(columns.end, 0), 0.0F);
         for (Index column = columns.begin; column < columns.end; ++column) {
           sheets[column] = sheets_of(folding, tilts, column);

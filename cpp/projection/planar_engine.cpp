@@ -12,7 +12,7 @@ namespace {
 constexpr Index kStrip = 16;      // image lines made ready at a time
 constexpr Index kViewGroup = 16;  // views that share that work
 constexpr Index kTile = 128;
-constexpr Index kBand = 64;  // lines of a task, for a single view
+constexpr Index kPlanarBand = 64;  // lines of a task, for a single view
 
 struct PlanarView {
   int major;
@@ -90,13 +90,13 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
     read_view(view, weights, bins, 1, 2);
     const Index length = grid_.shape[beside(view.major)];
     const Index stride = round_up(length, kLanes) + kLanes;
-    const Index bands = ceil_div(grid_.shape[view.major], kBand);
+    const Index bands = ceil_div(grid_.shape[view.major], kPlanarBand);
     const bool sideways = view.major == kX;
     const auto add = row_adder(!sideways, update);
-    const auto make = [&] { return Buffer((kBand + 1) * stride + kStrip * kBand); };
+    const auto make = [&] { return Buffer((kPlanarBand + 1) * stride + kStrip * kPlanarBand); };
     parallel_with(layout_.layers * bands, make, [&](Index task, const Buffer& scratch) {
       const Index layer = task / bands;
-      const Range lines = piece(task % bands, kBand, grid_.shape[view.major]);
+      const Range lines = piece(task % bands, kPlanarBand, grid_.shape[view.major]);
       float* const divisors = scratch.data();
       float* const values = divisors + stride;
       const auto add_at = [&](const float* row, Index at, Index count) {
@@ -116,12 +116,12 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
         }
       }
       if (!sideways) return;
-      float* const turned = values + kBand * stride;
+      float* const turned = values + kPlanarBand * stride;
       for (Index strip = 0; strip * kStrip < length; ++strip) {
         const Range rows = piece(strip, kStrip, length);
-        transpose(values + rows.begin, stride, turned, kBand, lines.size(), rows.size());
+        transpose(values + rows.begin, stride, turned, kPlanarBand, lines.size(), rows.size());
         for (Index row = rows.begin; row < rows.end; ++row) {
-          add_at(turned + (row - rows.begin) * kBand, layout_.at(layer, row, lines.begin),
+          add_at(turned + (row - rows.begin) * kPlanarBand, layout_.at(layer, row, lines.begin),
                  lines.size());
         }
       }

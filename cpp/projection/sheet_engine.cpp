@@ -9,9 +9,9 @@
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
 
-constexpr Index kColumnGroup = 16;  // a cache line of each detector row
-constexpr Index kStride = 8;        // steps that a sheet takes in its turn
-constexpr Index kViewGroup = 8;     // neighbouring views, which read much the same voxels
+constexpr Index kSheetColumns = 16;  // a cache line of each detector row
+constexpr Index kStride = 8;         // steps that a sheet takes in its turn
+constexpr Index kSheetViews = 8;     // neighbouring views, which read much the same voxels
 
 template <Model kModel>
 class SheetEngine final : public TracedEngine<VoxelTracer> {
@@ -23,18 +23,18 @@ class SheetEngine final : public TracedEngine<VoxelTracer> {
 
   void forward(Span<Index> views, const float* x, float* y) const override {
     const Index stride = round_up(beam_.rows, kLanes);
-    const Index groups = ceil_div(beam_.columns, kColumnGroup);
+    const Index groups = ceil_div(beam_.columns, kSheetColumns);
     const auto make = [&] {
       Scratch scratch{BlendQueue(layout_.nz, beam_.rows),
                       PaddedLines(2, layout_.nz),
-                      Buffer(kViewGroup * kColumnGroup * stride),
+                      Buffer(kSheetViews * kSheetColumns * stride),
                       {}};
       scratch.voxels.clear();
       return scratch;
     };
-    parallel_with(ceil_div(views.size, kViewGroup) * groups, make, [&](Index task, Scratch& own) {
-      const Range some = piece(task / groups, kViewGroup, views.size);
-      const Range columns = piece(task % groups, kColumnGroup, beam_.columns);
+    parallel_with(ceil_div(views.size, kSheetViews) * groups, make, [&](Index task, Scratch& own) {
+      const Range some = piece(task / groups, kSheetViews, views.size);
+      const Range columns = piece(task % groups, kSheetColumns, beam_.columns);
       own.walks.clear();
       for (Index i = some.begin; i < some.end; ++i) {
         for (Index column = columns.begin; column < columns.end; ++column) {
@@ -143,10 +143,10 @@ class SheetEngine final : public TracedEngine<VoxelTracer> {
     const Index count = views.size * beam_.columns;
     const auto batch =
         std::make_shared<Batch>(Batch{std::vector<Sheet>(count), PaddedLines(count, beam_.rows)});
-    const Index groups = ceil_div(beam_.columns, 2 * kColumnGroup);
+    const Index groups = ceil_div(beam_.columns, 2 * kSheetColumns);
     parallel_for(views.size * groups, [&](Index task) {
       const Index i = task / groups;
-      const Range columns = piece(task % groups, 2 * kColumnGroup, beam_.columns);
+      const Range columns = piece(task % groups, 2 * kSheetColumns, beam_.columns);
       const bool descend = rows_descend(beam_, views[i]);
       const float* const in = y + (i * beam_.rows + (descend ? beam_.rows - 1 : 0)) * beam_.columns;
       transpose(in + columns.begin, descend ? -beam_.columns : beam_.columns,

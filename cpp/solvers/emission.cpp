@@ -10,7 +10,7 @@
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
 
-constexpr Index kChunk = 1 << 15;
+constexpr Index kTaskValues = 1 << 15;
 constexpr float kSmallest = std::numeric_limits<float>::min();
 
 // A whole vector, or the last few values of an array with zeros after them.
@@ -36,9 +36,9 @@ using Sums = std::array<double, 2>;
 template <class Body>
 Sums each_vector(Index size, const Body& body) {
   using Doubles = double __attribute__((vector_size(8 * kLanes)));
-  std::vector<Sums> parts(ceil_div(size, kChunk));
-  parallel_for(ceil_div(size, kChunk), [&](Index task) {
-    const Range range = piece(task, kChunk, size);
+  std::vector<Sums> parts(ceil_div(size, kTaskValues));
+  parallel_for(ceil_div(size, kTaskValues), [&](Index task) {
+    const Range range = piece(task, kTaskValues, size);
     Doubles first{};
     Doubles second{};
     const auto add = [&](const std::array<Floats, 2>& terms) __attribute__((always_inline)) {

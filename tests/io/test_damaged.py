@@ -114,7 +114,7 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, name):
     read(file)
     whole = file.read_bytes()
 
-    @settings(max_examples=5 * settings().max_examples)
+    @settings(max_examples=7 * settings().max_examples)
     @given(damaged(whole))
     def check(raw):
         file.write_bytes(raw)

@@ -186,6 +186,7 @@ def test_a_frame_of_a_4d_image(public_data):
         )
 
 
+@pytest.mark.slow
 def test_the_public_series(public_data, tmp_path):
     for folder in (public_data / "fmt-dicom-j2k", public_data / "petmr-sarcoma" / "pet_dicom"):
         names = sitk.ImageSeriesReader.GetGDCMSeriesFileNames(str(folder))

@@ -11,7 +11,7 @@ from graphs import SPACES, check_chains
 from pyrecon import _core
 from pyrecon.segmentation import affinity_matrices, violations
 
-few = settings(max_examples=max(1, settings().max_examples // 6))
+few = settings(max_examples=max(1, settings().max_examples // 4))
 
 
 def scene(kind, ndim, random):

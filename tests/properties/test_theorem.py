@@ -12,7 +12,7 @@ import pyrecon as pr
 from graphs import SPACES, by_induction, check_chains, closure, graphs, pictures, strongest_wins
 from pyrecon.segmentation import affinity_matrices, violations
 
-many = settings(max_examples=15 * settings().max_examples)
+many = settings(max_examples=20 * settings().max_examples)
 
 
 @many
