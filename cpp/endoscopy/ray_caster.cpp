@@ -34,11 +34,11 @@ class RayCaster {
   // How far all rays are free in each of kLanes blocks of pixels, side by side from this corner on.
   [[nodiscard]] Floats free_depths(Index row, Index column) const {
     constexpr double kHalf = (kRayBlock - 1) / 2.0;
-    Points heading{};
+    Points direction{};
     const Floats scale =
         aim(splat(static_cast<double>(row) + kHalf),
-            fma(iota(), splat(kRayBlock), splat(static_cast<double>(column) + kHalf)), heading);
-    for (int i = 0; i < 3; ++i) heading[i] *= splat(1 / scene_.grid.spacing[i]);
+            fma(iota(), splat(kRayBlock), splat(static_cast<double>(column) + kHalf)), direction);
+    const Points heading = over_spacing(direction);
     const auto length = [](const Vec3& v) { return std::hypot(v[0], v[1], v[2]); };
     // No ray strays from the middle one by more than `spread` for each mm.
     const Floats aside = scale * splat(kHalf * (length(camera_.down) + length(camera_.right)));
@@ -61,8 +61,7 @@ class RayCaster {
 
     Points direction{};
     aim(y, x, direction);
-    Points heading{};  // in voxels for each mm
-    for (int i = 0; i < 3; ++i) heading[i] = direction[i] * splat(1 / scene_.grid.spacing[i]);
+    const Points heading = over_spacing(direction);  // in voxels for each mm
     Floats depth = splat(free_depth);
     const Ints hit = march(heading, aperture > 0, depth);
     Points colour{};
@@ -96,6 +95,11 @@ class RayCaster {
     const Floats scale = 1.0F / sqrt(dot(direction, direction));
     for (int i = 0; i < 3; ++i) direction[i] *= scale;
     return scale;
+  }
+
+  [[nodiscard]] PYRECON_INLINE Points over_spacing(Points v) const {
+    for (int i = 0; i < 3; ++i) v[i] *= splat(1 / scene_.grid.spacing[i]);
+    return v;
   }
 
   [[nodiscard]] PYRECON_INLINE Points at(const Points& heading, Floats t) const {
@@ -173,7 +177,7 @@ class RayCaster {
   // that light has been through the tissue.
   [[nodiscard]] PYRECON_INLINE Points shade(const Points& direction, Points normal, Floats depth,
                                             Floats gain) const {
-    for (int i = 0; i < 3; ++i) normal[i] *= splat(1 / scene_.grid.spacing[i]);
+    normal = over_spacing(normal);
     const Floats facing =
         clamp(-dot(normal, direction) / sqrt(dot(normal, normal) + 1e-30F), splat(0), splat(1));
     const Floats distance = depth * splat(1 / camera_.light);

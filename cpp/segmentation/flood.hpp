@@ -37,15 +37,14 @@ class alignas(64) Flood {
 
   // A slab whose spels are raised too often gives up, and leaves the rest to the heap.
   void empty(std::uint32_t open) {
+    const auto home = [](float strength) { return bucket_of(strength); };
     while (has(open)) {
-      buckets_.drain(
-          open, [&](float strength) { return bucket_of(strength) == open; },
-          [&](Span<Spel> spels) {
-            if (visits_left_ > 0) visit(spels, open);
-            visits_left_ -= spels.size;
-          });
+      buckets_.drain(open, home, [&](Span<Spel> spels) {
+        if (visits_left_ > 0) visit(spels, open);
+        visits_left_ -= spels.size;
+      });
       if (buckets_.entries() > most_entries_) {
-        buckets_.drop_stale({open + 1, kBuckets}, [](float value) { return bucket_of(value); });
+        buckets_.drop_stale({open + 1, kBuckets}, home);
         most_entries_ = std::max(most_entries_, buckets_.entries() * 9 / 8);
       }
       check_interrupt();

@@ -25,9 +25,9 @@ class SpelBuckets {
   }
 
   // Empties a bucket, and calls take(spels), with up to kChunk at a time, for those whose strength
-  // is `live`. What `take` appends to the same bucket stays there.
-  template <class Live, class Take>
-  void drain(std::uint32_t number, const Live& live, const Take& take) {
+  // still belongs there. What `take` appends to the same bucket stays there.
+  template <class BucketOf, class Take>
+  void drain(std::uint32_t number, const BucketOf& bucket_of, const Take& take) {
     for (Bucket rest = std::exchange(buckets_[number], {}); rest.chunk != nullptr;) {
       for (int line = 0; line < 4 && rest.chunk->next != nullptr; ++line) {
         prefetch(reinterpret_cast<const char*>(rest.chunk->next) + 64 * line);
@@ -40,7 +40,7 @@ class SpelBuckets {
       Index count = 0;
       for (std::uint32_t i = 0; i < rest.used; ++i) {
         kept[count] = rest.chunk->spels[i];
-        count += live(strengths[i]) ? 1 : 0;
+        count += bucket_of(strengths[i]) == number ? 1 : 0;
       }
       entries_ -= rest.used;
       Chunk* const next = rest.chunk->next;
@@ -54,11 +54,9 @@ class SpelBuckets {
   template <class BucketOf>
   void drop_stale(Range numbers, const BucketOf& bucket_of) {
     for (auto number = static_cast<std::uint32_t>(numbers.begin); number < numbers.end; ++number) {
-      drain(
-          number, [&](float strength) { return bucket_of(strength) == number; },
-          [&](Span<Spel> spels) {
-            for (Index i = 0; i < spels.size; ++i) append(number, spels[i]);
-          });
+      drain(number, bucket_of, [&](Span<Spel> spels) {
+        for (Index i = 0; i < spels.size; ++i) append(number, spels[i]);
+      });
     }
   }
 

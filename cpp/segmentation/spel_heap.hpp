@@ -86,7 +86,7 @@ class SpelHeap {
     while (open_ > 0 && buckets_.empty(open_ - 1)) --open_;
     if (open_ == 0) return false;
     buckets_.drain(
-        --open_, [&](float strength) { return bucket_of(strength) == open_; },
+        --open_, [](float strength) { return bucket_of(strength); },
         [&](Span<Spel> spels) {
           for (Index i = 0; i < spels.size; ++i) {
             sorted_.push_back(entry_of(spels[i], strength_[spels[i]]));
