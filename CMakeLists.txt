@@ -25,18 +25,18 @@ target_compile_options(settings INTERFACE -Wall -Wextra -ffp-contract=off -fno-m
 
 # Compiled once for each instruction set, in a namespace of that name.
 set(kernel_sources
-    cpp/core/kernels.cpp
+    cpp/kernels.cpp
     cpp/endoscopy/ray_caster.cpp
     cpp/intervals/extremes.cpp
-    cpp/projection/blob_engine.cpp
-    cpp/projection/blob_sampling.cpp
-    cpp/projection/mirror_engine.cpp
+    cpp/projection/blobs/engine.cpp
+    cpp/projection/blobs/sampling.cpp
+    cpp/projection/mirror/engine.cpp
     cpp/projection/packing.cpp
-    cpp/projection/panel_scan.cpp
-    cpp/projection/planar_engine.cpp
-    cpp/projection/ray_engine.cpp
-    cpp/projection/scattered.cpp
-    cpp/projection/sheet_engine.cpp
+    cpp/projection/ellipsoids/panel_scan.cpp
+    cpp/projection/planar/engine.cpp
+    cpp/projection/ray/engine.cpp
+    cpp/projection/scattered/scattered.cpp
+    cpp/projection/sheet/engine.cpp
     cpp/projection/tiles.cpp
     cpp/solvers/batch.cpp
     cpp/solvers/emission.cpp
@@ -114,8 +114,8 @@ pybind11_add_module(_core NO_EXTRAS
     cpp/core/parallel.cpp
     cpp/endoscopy/distance.cpp
     cpp/projection/beam.cpp
-    cpp/projection/ellipsoids.cpp
-    cpp/projection/mirrors.cpp
+    cpp/projection/ellipsoids/ellipsoids.cpp
+    cpp/projection/mirror/symmetries.cpp
     cpp/segmentation/graph.cpp
     cpp/solvers/rectify.cpp)
 target_link_libraries(_core PRIVATE bindings settings eigen OpenMP::OpenMP_CXX ${kernel_libraries})

@@ -1,8 +1,8 @@
 #include <Eigen/Core>
 
 #include "bindings/bindings.hpp"
-#include "core/dispatch.hpp"
 #include "core/parallel.hpp"
+#include "kernels.hpp"
 
 namespace pyrecon::bindings {
 namespace {
@@ -20,11 +20,11 @@ void bind_core(py::module_& module) {
   module.def("threads", thread_count);
   module.def("set_threads", set_thread_count);
   module.def("set_own_threads", set_own_thread_count);
-  module.def("level", [] { return kernels().name; });
+  module.def("level", [] { return name_of(level()); });
   module.def("select_level", select_level);
   module.def("levels", [] {
     py::list names;
-    for (const Kernels* level : supported_levels()) names.append(level->name);
+    for (const Level offered : supported_levels()) names.append(name_of(offered));
     return names;
   });
   module.def("count_nonfinite", [](const Input<float>& array) {

@@ -1,5 +1,5 @@
 #include "bindings/engine.hpp"
-#include "core/dispatch.hpp"
+#include "kernels.hpp"
 
 namespace pyrecon::bindings {
 namespace {

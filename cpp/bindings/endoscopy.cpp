@@ -1,8 +1,8 @@
 #include <limits>
 
 #include "bindings/bindings.hpp"
-#include "core/dispatch.hpp"
 #include "endoscopy/distance.hpp"
+#include "kernels.hpp"
 
 namespace pyrecon::bindings {
 namespace {

@@ -1,6 +1,6 @@
 #include "bindings/engine.hpp"
-#include "core/dispatch.hpp"
-#include "projection/ellipsoids.hpp"
+#include "kernels.hpp"
+#include "projection/ellipsoids/ellipsoids.hpp"
 
 namespace pyrecon::bindings {
 namespace {

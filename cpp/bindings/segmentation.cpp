@@ -3,7 +3,7 @@
 #include <tuple>
 
 #include "bindings/bindings.hpp"
-#include "core/dispatch.hpp"
+#include "kernels.hpp"
 
 namespace pyrecon::bindings {
 namespace {

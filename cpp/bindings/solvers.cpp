@@ -1,5 +1,5 @@
 #include "bindings/bindings.hpp"
-#include "core/dispatch.hpp"
+#include "kernels.hpp"
 #include "solvers/rectify.hpp"
 #include "solvers/sparse_kaczmarz.hpp"
 

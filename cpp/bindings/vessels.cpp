@@ -1,7 +1,7 @@
 #include <optional>
 
 #include "bindings/bindings.hpp"
-#include "core/dispatch.hpp"
+#include "kernels.hpp"
 
 namespace pyrecon::bindings {
 namespace {

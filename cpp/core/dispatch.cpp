@@ -4,45 +4,40 @@
 #include <stdexcept>
 
 namespace pyrecon {
-
-namespace baseline {
-extern const Kernels kKernels;
-}
-namespace avx2 {
-extern const Kernels kKernels;
-}
-namespace avx512 {
-extern const Kernels kKernels;
-}
-
 namespace {
-std::atomic<const Kernels*> selected{nullptr};
+
+std::atomic<Level>& selected() {
+  static std::atomic<Level> chosen{supported_levels().back()};
+  return chosen;
 }
 
-std::vector<const Kernels*> supported_levels() {
-  std::vector<const Kernels*> levels{&baseline::kKernels};
+}  // namespace
+
+const char* name_of(Level level) {
+  if (level == Level::kBaseline) return "baseline";
+  return level == Level::kAvx2 ? "avx2" : "avx512";
+}
+
+std::vector<Level> supported_levels() {
+  std::vector<Level> levels{Level::kBaseline};
 #ifdef PYRECON_X86_LEVELS
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    levels.push_back(&avx2::kKernels);
+    levels.push_back(Level::kAvx2);
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw")) {
-      levels.push_back(&avx512::kKernels);
+      levels.push_back(Level::kAvx512);
     }
   }
 #endif
   return levels;
 }
 
-const Kernels& kernels() {
-  static const Kernels* const highest = supported_levels().back();
-  const Kernels* const chosen = selected;
-  return *(chosen != nullptr ? chosen : highest);
-}
+Level level() { return selected(); }
 
 void select_level(const std::string& name) {
-  for (const Kernels* level : supported_levels()) {
-    if (name == level->name) {
-      selected = level;
+  for (const Level offered : supported_levels()) {
+    if (name == name_of(offered)) {
+      selected() = offered;
       return;
     }
   }

@@ -1,7 +1,7 @@
 // The Choquet integral for overlapping cells needs no sort: it is the integral, over the tube, of
 // the largest value whose cell covers each point. These are those largest, or least, values.
+#include "intervals/extremes.hpp"
 #include "core/parallel.hpp"
-#include "solvers/emission_levels.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {

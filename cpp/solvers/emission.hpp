@@ -4,22 +4,12 @@
 #include <array>
 #include <cstdint>
 
-#include "core/memory.hpp"
+#include "core/images.hpp"
 
 namespace pyrecon {
 
 // Several realizations of one problem lie side by side in memory, to fill the lanes.
 constexpr Index kBatchLanes = 16;
-
-// Images as (group, z, y, x, lane). A single one has one group and one lane.
-struct Images {
-  Index groups;
-  std::array<Index, 3> shape;
-  Index lanes;
-
-  [[nodiscard]] Index line() const { return shape[2] * lanes; }
-  [[nodiscard]] Index each() const { return shape[0] * shape[1] * line(); }
-};
 
 struct Fit {
   double likelihood;  // Σ counts · log(expected) − survival · projection, over the bins in view

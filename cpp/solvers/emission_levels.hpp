@@ -1,14 +1,13 @@
 // One level's emission kernels that are compiled apart; emission.hpp describes them.
 #pragma once
 
+#include "intervals/extremes.hpp"
 #include "solvers/emission.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 
 extern const EmissionKernels kEmissionKernels;
 
-void extremes(const Images& images, const std::array<bool, 3>& along, Index width, bool largest,
-              const float* in, float* out);
 double gem_sweep(const GemSweep& sweep, float* x);
 void multiply_batch(const BatchRows& matrix, Index groups, Index bins, bool transposed,
                     const float* x, float* y);

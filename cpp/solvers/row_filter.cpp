@@ -2,9 +2,9 @@
 // are filtered apart, and each can hold a row.
 #include "solvers/row_filter.hpp"
 
+#include "core/fft.hpp"
 #include "core/parallel.hpp"
 #include "core/transpose.hpp"
-#include "solvers/fourier.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {

@@ -31,9 +31,9 @@ from pyrecon.geometry import (
 )
 from pyrecon.intervals import choquet
 from pyrecon.operators import Blobs, MatrixOperator, Projector, Voxels
+from pyrecon.pipeline.slabs import reconstruct_in_slabs
 from pyrecon.preprocessing import find_axis, find_tilt
 from pyrecon.segmentation import segment, segment_graph
-from pyrecon.slabs import reconstruct_in_slabs
 from pyrecon.solvers import (
     Interrupted,
     Result,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import pyrecon as pr
-from pyrecon.solvers._run import Run
+from pyrecon.solvers.iteration import Run
 
 METHODS = [
     "art",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pyrecon as pr
-from pyrecon.slabs import parts
+from pyrecon.pipeline.slabs import parts
 
 ANGLES = np.arange(24) * np.pi / 12
 SIZES = {

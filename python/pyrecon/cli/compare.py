@@ -13,7 +13,7 @@ from pyrecon.cli import options
 from pyrecon.cli.reports import echo_table
 from pyrecon.emission.placing import placed
 from pyrecon.io import merit_tables
-from pyrecon.io._files import suffix_of, writable
+from pyrecon.io.files import suffix_of, writable
 from pyrecon.io.tables import write_csv
 from pyrecon.io.volumes import is_placed
 from pyrecon.studies.report import VERDICT_COLUMNS, verdict_cells

@@ -8,9 +8,10 @@ import click
 from pyrecon import io
 from pyrecon.cli import options
 from pyrecon.cli.seeding import respaced, upright_spacing
-from pyrecon.io import interfile, pictures, scan, volumes
-from pyrecon.io._files import existing, suffix_of, writable
-from pyrecon.io.settings import DATA, GEOMETRY, gathered_settings
+from pyrecon.io import pictures, scan, volumes
+from pyrecon.io.containers import interfile
+from pyrecon.io.files import existing, suffix_of, writable
+from pyrecon.io.scanners.settings import DATA, GEOMETRY, gathered_settings
 
 _BARE = (".npy", ".tif", ".tiff")
 

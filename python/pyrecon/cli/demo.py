@@ -7,10 +7,10 @@ import click
 
 from pyrecon import io, phantoms
 from pyrecon.cli import options
-from pyrecon.cli.touring import Tour
+from pyrecon.cli.flythrough_files import Tour
 from pyrecon.experiments import endoscopy
 from pyrecon.geometry.grid import affine_of
-from pyrecon.io._files import made_folder
+from pyrecon.io.files import made_folder
 from pyrecon.preprocessing.hounsfield import WATER, to_hounsfield
 
 

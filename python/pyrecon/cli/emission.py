@@ -13,8 +13,8 @@ from pyrecon.cli import options
 from pyrecon.emission.placing import placed
 from pyrecon.geometry import Grid, default_grid
 from pyrecon.geometry.grid import affine_of
-from pyrecon.io.projections import read_companion
-from pyrecon.io.settings import Settings
+from pyrecon.io.scanners.settings import Settings
+from pyrecon.io.scans.reading import read_companion
 from pyrecon.operators import DetectorBlur, Operator, Scaled
 
 _SINOGRAMS = ("attenuation", "transmission", "background", "delayeds", "efficiencies", "mask")

@@ -9,8 +9,9 @@ from pyrecon import _checks, evaluation, io
 from pyrecon.cli import options
 from pyrecon.cli.reports import echo_table
 from pyrecon.evaluation.features import FIGURES, INDICES, SIZES
-from pyrecon.io import descriptions, merit_tables, pictures
-from pyrecon.io._files import existing, suffix_of, writable
+from pyrecon.io import merit_tables, pictures
+from pyrecon.io.containers import pde as descriptions
+from pyrecon.io.files import existing, suffix_of, writable
 from pyrecon.plotting import roc_curves
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyrecon import _checks, io, segmentation
 from pyrecon._checks import Indices
 from pyrecon.cli import options, seeding
-from pyrecon.cli.touring import Tour, tour_options
+from pyrecon.cli.flythrough_files import Tour, tour_options
 from pyrecon.io.tables import printable
 
 _MOST_LABELS = 255

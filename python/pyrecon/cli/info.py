@@ -13,12 +13,13 @@ from pyrecon.cli import options
 from pyrecon.geometry.orbit import Orbit
 from pyrecon.geometry.panels import PetPanels
 from pyrecon.geometry.pi_helix import PiHelix
-from pyrecon.io import descriptions, tiff
-from pyrecon.io._files import existing, suffix_of, writable
-from pyrecon.io.interfile import Header
-from pyrecon.io.orbits import settings_of
-from pyrecon.io.projections import read_recording, ready_scan
-from pyrecon.io.settings import DATA
+from pyrecon.io.containers import pde as descriptions
+from pyrecon.io.containers import tiff
+from pyrecon.io.containers.interfile import Header
+from pyrecon.io.files import existing, suffix_of, writable
+from pyrecon.io.scanners.orbits import settings_of
+from pyrecon.io.scanners.settings import DATA
+from pyrecon.io.scans.reading import read_recording, ready_scan
 from pyrecon.io.tables import printable, write_csv
 from pyrecon.io.volumes import is_image, is_placed
 

@@ -12,9 +12,9 @@ import click
 from pyrecon._runtime import set_threads
 from pyrecon.geometry import Geometry, Grid
 from pyrecon.geometry.lattice import KINDS
-from pyrecon.io import interfile
-from pyrecon.io._files import suffix_of
-from pyrecon.io.settings import Setting
+from pyrecon.io.containers import interfile
+from pyrecon.io.files import suffix_of
+from pyrecon.io.scanners.settings import Setting
 from pyrecon.operators import Blobs, Projector, Voxels
 from pyrecon.operators.voxels import MODELS
 from pyrecon.solvers.panels import report_basis

@@ -11,8 +11,9 @@ from pyrecon import io, plotting, preprocessing, solvers
 from pyrecon.cli import options
 from pyrecon.geometry import Grid
 from pyrecon.geometry.grid import affine_of
-from pyrecon.io import checkpoints, itk, pictures, volumes
-from pyrecon.io._files import suffix_of, writable
+from pyrecon.io import checkpoints, pictures, volumes
+from pyrecon.io.files import suffix_of, writable
+from pyrecon.io.images import itk
 
 # Further images, as the attributes of a method's result.
 _FURTHER = {"nibem": ("lower", "upper"), "vessels": ("support",)}

@@ -16,10 +16,10 @@ from pyrecon.cli.methods import METHODS, method_options
 from pyrecon.cli.outputs import Outputs, in_units, write_placed
 from pyrecon.cli.solving import Call, call_of
 from pyrecon.geometry import Grid
-from pyrecon.io._files import existing
 from pyrecon.io.checkpoints import Checkpoint
-from pyrecon.io.settings import DATA, GEOMETRY, Settings, gathered_settings
-from pyrecon.slabs.job import OPTIONS, outline_of, reconstruct_in_slabs
+from pyrecon.io.files import existing
+from pyrecon.io.scanners.settings import DATA, GEOMETRY, Settings, gathered_settings
+from pyrecon.pipeline.slabs.job import OPTIONS, outline_of, reconstruct_in_slabs
 
 _CHECKPOINT_SECONDS = 120.0
 

@@ -14,7 +14,7 @@ from pyrecon.cli.reports import write_report
 from pyrecon.cli.reproduce_endoscopy import reproduce_endoscopy
 from pyrecon.experiments import helical, nibem, pet, segmentation, side_information, vessels
 from pyrecon.experiments.report import Report
-from pyrecon.io._files import made_folder
+from pyrecon.io.files import made_folder
 
 
 @click.group()

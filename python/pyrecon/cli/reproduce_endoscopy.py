@@ -9,12 +9,12 @@ import numpy as np
 from pyrecon import evaluation, io, plotting, segmentation
 from pyrecon.cli import options, seeding
 from pyrecon.cli.flythrough import object_name, stops
+from pyrecon.cli.flythrough_files import Tour, tour_options
 from pyrecon.cli.reports import write_report
-from pyrecon.cli.touring import Tour, tour_options
 from pyrecon.endoscopy import plan_path
 from pyrecon.experiments import endoscopy as experiment
 from pyrecon.experiments.report import Report, Table
-from pyrecon.io._files import made_folder
+from pyrecon.io.files import made_folder
 from pyrecon.preprocessing import to_hounsfield
 
 

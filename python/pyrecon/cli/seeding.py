@@ -18,7 +18,7 @@ from pyrecon.emission.placing import placed
 from pyrecon.geometry import Grid
 from pyrecon.geometry.grid import affine_of
 from pyrecon.geometry.lattice import KINDS
-from pyrecon.io._files import writable
+from pyrecon.io.files import writable
 from pyrecon.io.volumes import is_placed
 from pyrecon.plotting.picker import SeedPicker
 from pyrecon.segmentation.affinity import NAMES

@@ -9,7 +9,7 @@ import click
 from pyrecon import io, plotting, segmentation
 from pyrecon.cli import options, seeding
 from pyrecon.io import volumes
-from pyrecon.io._files import suffix_of, writable
+from pyrecon.io.files import suffix_of, writable
 from pyrecon.io.pictures import write_figure
 from pyrecon.io.tables import printable, write_csv
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from pyrecon import _checks, io, phantoms
 from pyrecon.cli import options, simulate_pet
-from pyrecon.cli.covering import covering
 from pyrecon.cli.emission import map_survival
 from pyrecon.geometry import Grid, PiHelix, default_grid
 from pyrecon.geometry.grid import affine_of
-from pyrecon.io import interfile
-from pyrecon.io._files import suffix_of, writable
+from pyrecon.io.containers import interfile
+from pyrecon.io.files import suffix_of, writable
 from pyrecon.io.scan import SUFFIXES
-from pyrecon.io.settings import GEOMETRY, Settings, gathered_settings
+from pyrecon.io.scanners.covering import covering
+from pyrecon.io.scanners.settings import GEOMETRY, Settings, gathered_settings
 from pyrecon.operators import Blobs, DetectorBlur, Operator
 from pyrecon.preprocessing.hounsfield import WATER, from_hounsfield
 from pyrecon.solvers import fit_blobs

@@ -8,8 +8,9 @@ import click
 from pyrecon import io, phantoms
 from pyrecon.cli import options
 from pyrecon.geometry import PetPanels
-from pyrecon.io import descriptions, petview
-from pyrecon.io._files import suffix_of, writable
+from pyrecon.io.containers import pde as descriptions
+from pyrecon.io.containers import petview
+from pyrecon.io.files import suffix_of, writable
 from pyrecon.studies import Study, read_study
 
 NAME = "pet-ensemble"

@@ -14,7 +14,7 @@ from pyrecon.cli import emission, options
 from pyrecon.cli.methods import METHODS
 from pyrecon.emission import typical_strength
 from pyrecon.geometry import Grid
-from pyrecon.io.settings import Settings
+from pyrecon.io.scanners.settings import Settings
 from pyrecon.operators import Blobs, Operator, Projector
 
 

@@ -8,7 +8,7 @@ from pyrecon._checks import Floats
 from pyrecon.geometry import Geometry, Grid
 from pyrecon.operators import Projector
 from pyrecon.operators.composed import Gaussian
-from pyrecon.solvers._emission import checked_counts
+from pyrecon.solvers.poisson import checked_counts
 
 _DARKEST = 15.0  # a line integral; a body's stay under 6
 

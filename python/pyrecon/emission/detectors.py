@@ -8,7 +8,7 @@ from pyrecon._checks import Bools, Doubles, Floats, Indices
 from pyrecon.geometry import Geometry, PetRing
 from pyrecon.geometry.base import checked_geometry
 from pyrecon.operators.composed import Gaussian
-from pyrecon.solvers._emission import checked_counts
+from pyrecon.solvers.poisson import checked_counts
 
 _LEAST_FAN = 20  # counts that a crystal should have, for none at all to mean something
 

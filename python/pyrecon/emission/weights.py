@@ -14,7 +14,7 @@ from pyrecon._checks import Floats
 from pyrecon.emission.placing import placed
 from pyrecon.operators.base import Operator, checked_operator
 from pyrecon.operators.composed import FWHM
-from pyrecon.solvers._emission import checked_counts
+from pyrecon.solvers.poisson import checked_counts
 
 
 def _differences(image: Floats) -> list[Floats]:

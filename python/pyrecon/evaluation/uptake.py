@@ -12,7 +12,7 @@ from pyrecon import _checks
 from pyrecon._checks import Bools, Floats, Shape
 from pyrecon._cluster import Client, results_of
 from pyrecon._runtime import chunks
-from pyrecon.solvers._emission import checked_counts
+from pyrecon.solvers.poisson import checked_counts
 
 _BATCH_VALUES = 1 << 23
 _LARGEST_BATCH = 128  # so that a cluster has several to share

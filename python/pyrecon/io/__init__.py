@@ -1,13 +1,13 @@
 """Reading and writing scans and images."""
 
-from pyrecon.io.descriptions import Description, read_description, write_description
+from pyrecon.io.containers.pde import Description, read_description, write_description
 from pyrecon.io.merit_tables import MeritTable, append_merits, read_merits
 from pyrecon.io.navigation import write_path, write_surface
 from pyrecon.io.pictures import write_preview
-from pyrecon.io.projections import read_scan
 from pyrecon.io.scan import Scan, write_scan
-from pyrecon.io.seeds import read_seeds, write_seeds
-from pyrecon.io.trajectories import read_astra_vectors, read_matrices, read_rtk_geometry
+from pyrecon.io.scanners.trajectories import read_astra_vectors, read_matrices, read_rtk_geometry
+from pyrecon.io.scans.reading import read_scan
+from pyrecon.io.seeds.files import read_seeds, write_seeds
 from pyrecon.io.video import write_video
 from pyrecon.io.volumes import Volume, read_volume, write_volume
 

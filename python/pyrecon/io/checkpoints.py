@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pyrecon.io._files import reading, replacing
-from pyrecon.solvers._keeping import Keeper, Snapshot
+from pyrecon.io.files import reading, replacing
 from pyrecon.solvers.result import History
+from pyrecon.solvers.snapshots import Keeper, Snapshot
 
 FORMAT = "pyrecon-checkpoint"
 VERSION = 1

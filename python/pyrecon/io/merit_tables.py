@@ -12,9 +12,9 @@ import numpy as np
 
 from pyrecon._checks import Doubles
 from pyrecon.evaluation.features import FIGURES
-from pyrecon.io._files import PathLike, existing, replacing, suffix_of, writable
-from pyrecon.io._text import SHEET_ERROR, read_text
+from pyrecon.io.files import PathLike, existing, replacing, suffix_of, writable
 from pyrecon.io.tables import csv_text, printable
+from pyrecon.io.text import SHEET_ERROR, read_text
 
 SUFFIXES = (".tbl", ".csv")
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyrecon import _checks, endoscopy
-from pyrecon.io._files import PathLike, replacing, suffix_of, writable
-from pyrecon.io.markups import write_curves
+from pyrecon.io.files import PathLike, replacing, suffix_of, writable
+from pyrecon.io.seeds.markups import write_curves
 from pyrecon.io.tables import write_csv
 from pyrecon.io.volumes import Volume
 

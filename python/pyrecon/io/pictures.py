@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyrecon import plotting
 from pyrecon.geometry.grid import Grid
-from pyrecon.io._files import PathLike, replacing, writable
+from pyrecon.io.files import PathLike, replacing, writable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

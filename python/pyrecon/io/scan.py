@@ -16,10 +16,10 @@ from pyrecon._runtime import chunks
 from pyrecon._value import Value
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
-from pyrecon.io import interfile, petview
-from pyrecon.io._files import PathLike, reading, replacing, suffix_of, writable
-from pyrecon.io.exchange import text_of
-from pyrecon.io.interfile_scans import write_projections
+from pyrecon.io.containers import interfile, petview
+from pyrecon.io.files import PathLike, reading, replacing, suffix_of, writable
+from pyrecon.io.scans.data_exchange import text_of
+from pyrecon.io.scans.interfile import write_projections
 from pyrecon.io.volumes import checked_affine
 from pyrecon.operators.composed import bin_values
 

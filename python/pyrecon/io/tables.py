@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pyrecon.io._files import replacing
+from pyrecon.io.files import replacing
 
 
 def write_text(path: Path, text: str) -> None:

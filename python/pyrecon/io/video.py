@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks
 from pyrecon._runtime import extra
-from pyrecon.io._files import PathLike, replacing, suffix_of, writable
+from pyrecon.io.files import PathLike, replacing, suffix_of, writable
 
 Pixels = NDArray[np.uint8]
 SUFFIXES = (".mp4", ".gif")

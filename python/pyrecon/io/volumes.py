@@ -13,10 +13,11 @@ from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats, Shape
 from pyrecon.geometry.base import in_3d
 from pyrecon.geometry.grid import Grid, affine_of, checked_grid
-from pyrecon.io import dicom, interfile, itk, nifti, petview, tiff
-from pyrecon.io._files import PathLike, existing, replacing, suffix_of, writable
-from pyrecon.io.descriptions import description_beside
-from pyrecon.io.numpy_files import read_array
+from pyrecon.io.containers import interfile, petview, tiff
+from pyrecon.io.containers.numpy import read_array
+from pyrecon.io.containers.pde import description_beside
+from pyrecon.io.files import PathLike, existing, replacing, suffix_of, writable
+from pyrecon.io.images import dicom, itk, nifti
 
 STREAMED_SUFFIXES = (*nifti.SUFFIXES, ".npy")
 SUFFIXES = (

@@ -5,7 +5,7 @@ import numpy as np
 from pyrecon import _core
 from pyrecon._checks import Bools, Floats, Indices
 from pyrecon.geometry.base import Beam
-from pyrecon.geometry.sight import flat_views, is_flat
+from pyrecon.geometry.view_matrices import flat_views, is_flat
 from pyrecon.operators.base import Operator, Update
 from pyrecon.operators.composed import Composed
 from pyrecon.operators.projector import Projector

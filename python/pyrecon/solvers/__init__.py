@@ -1,17 +1,17 @@
 """From projections to images."""
 
-from pyrecon.solvers._keeping import Interrupted
-from pyrecon.solvers.analytic import fbp
-from pyrecon.solvers.block_action import block_art, sart, sirt
-from pyrecon.solvers.expectation import mlem, sieve_em
-from pyrecon.solvers.fitting import fit_blobs
-from pyrecon.solvers.interval import IntervalResult, nibem
-from pyrecon.solvers.least_squares import cgls
+from pyrecon.solvers.art import art
+from pyrecon.solvers.cgls import cgls
+from pyrecon.solvers.fbp import fbp
+from pyrecon.solvers.fit_blobs import fit_blobs
+from pyrecon.solvers.gem import gem, smoothing_em
+from pyrecon.solvers.mlem import mlem, sieve_em
+from pyrecon.solvers.nibem import IntervalResult, nibem
 from pyrecon.solvers.order import ray_order
 from pyrecon.solvers.panels import panel_art, panel_em, panel_order
-from pyrecon.solvers.penalized import gem, smoothing_em
 from pyrecon.solvers.result import History, Result
-from pyrecon.solvers.row_action import art
+from pyrecon.solvers.sart import block_art, sart, sirt
+from pyrecon.solvers.snapshots import Interrupted
 
 __all__ = [
     "History",

@@ -10,11 +10,11 @@ from pyrecon._checks import Bools, Indices
 from pyrecon.geometry import Grid, PetPanels
 from pyrecon.operators import Blobs, Projector, Voxels
 from pyrecon.operators.composed import bin_values
-from pyrecon.solvers._run import Callback, Relaxation
-from pyrecon.solvers.expectation import mlem
+from pyrecon.solvers.art import art
+from pyrecon.solvers.iteration import Callback, Relaxation
+from pyrecon.solvers.mlem import mlem
 from pyrecon.solvers.order import prime_order
 from pyrecon.solvers.result import Result
-from pyrecon.solvers.row_action import art
 
 # The report's trained settings.
 _RELAXATION = {Blobs: 0.0055, Voxels: 0.0049375}

@@ -13,10 +13,10 @@ from typing import Any
 from pyrecon import _checks
 from pyrecon._digests import digest
 from pyrecon.geometry import Geometry, Grid, PetPanels
-from pyrecon.io._files import PathLike, existing
-from pyrecon.io._toml import key_of, read_toml
-from pyrecon.io.scanners import scanner_of, stated_shape
-from pyrecon.io.settings import FILES, GEOMETRY, checked_settings
+from pyrecon.io.files import PathLike, existing
+from pyrecon.io.scanners.building import scanner_of, stated_shape
+from pyrecon.io.scanners.settings import FILES, GEOMETRY, checked_settings
+from pyrecon.io.toml import key_of, read_toml
 from pyrecon.phantoms import PetEnsemble
 from pyrecon.studies.methods import Method, Trained, method
 from pyrecon.studies.study import Study

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyrecon.io._files import replacing
+from pyrecon.io.files import replacing
 from pyrecon.io.tables import write_text
 from pyrecon.studies.trials import Outcome
 

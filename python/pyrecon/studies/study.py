@@ -15,7 +15,7 @@ from pyrecon._value import Value
 from pyrecon.evaluation.features import FIGURES
 from pyrecon.geometry import Geometry, Grid, PetPanels, default_grid
 from pyrecon.geometry.base import checked_geometry
-from pyrecon.io._files import PathLike, made_folder
+from pyrecon.io.files import PathLike, made_folder
 from pyrecon.io.tables import printable
 from pyrecon.phantoms import PetEnsemble, Phantom
 from pyrecon.studies.methods import Method, Trained, check_complete, report_methods

@@ -12,7 +12,7 @@ from pyrecon._checks import Bools
 from pyrecon.geometry import Geometry, Grid
 from pyrecon.operators import Projector
 from pyrecon.solvers import Result, sart
-from pyrecon.solvers._run import Callback, Relaxation
+from pyrecon.solvers.iteration import Callback, Relaxation
 from pyrecon.vessels.detection import detect_support, without_mean
 from pyrecon.vessels.extremes import checked_scan
 

@@ -7,7 +7,7 @@ from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Doubles, Floats
 from pyrecon.geometry import Geometry, Grid
 from pyrecon.geometry.base import Beam, checked_geometry
-from pyrecon.geometry.sight import curved_views, flat_views, is_flat
+from pyrecon.geometry.view_matrices import curved_views, flat_views, is_flat
 from pyrecon.solvers import Result
 
 FORMS = ("plain", "absolute", "threshold")

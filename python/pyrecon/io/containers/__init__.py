@@ -1,0 +1,1 @@
+"""File structures that hold images and scans alike."""

@@ -1,0 +1,1 @@
+"""Scanners from settings and from other programs' files."""

@@ -1,0 +1,1 @@
+"""Scan formats, one to a module."""

@@ -1,0 +1,83 @@
+"""What a reader finds in a file, before any of it is interpreted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrecon import _checks, _memory
+from pyrecon.io.scanners.settings import Settings
+
+
+@dataclass
+class Recording:
+    """Projections as they are stored, with the settings that the file itself states."""
+
+    data: NDArray[Any]
+    flats: NDArray[Any] | None = None
+    darks: NDArray[Any] | None = None
+    settings: Settings = field(default_factory=dict)
+    to_world: _checks.Doubles | None = None
+    origin: tuple[float, ...] | None = None  # of an ITK image of the views, as (v, u)
+    notes: list[str] = field(default_factory=list)
+    # To warn of, if views are taken as evenly spaced.
+    doubts: list[str] = field(default_factory=list)
+
+
+_ROLES = {
+    "data": ("data", "sinogram", "sino", "projections", "proj", "counts"),
+    "flats": ("flats", "flat", "data_white", "white"),
+    "darks": ("darks", "dark", "data_dark"),
+    "angles": ("angles", "theta"),
+    "angles_deg": ("angles_deg", "theta_deg"),
+}
+
+
+def from_variables(path: Path, variables: Mapping[str, Any], variable: str | None) -> Recording:
+    """From a file of named arrays, by their usual names."""
+    names = {name.lower(): name for name in variables}
+    found = {
+        role: next((names[name] for name in usual if name in names), None)
+        for role, usual in _ROLES.items()
+    }
+    arrays = [
+        name
+        for name, value in variables.items()
+        if getattr(value, "ndim", 0) in (2, 3) and name not in found.values()
+    ]
+    chosen = variable or found["data"] or (arrays[0] if len(arrays) == 1 else None)
+    if chosen is None:
+        raise ValueError(
+            f"{path} holds {', '.join(variables) or 'nothing'}; name the projections with "
+            "variable (--variable)"
+        )
+    if chosen not in variables:
+        raise ValueError(f"{path} has no {chosen!r}: {_checks.nearest_name(chosen, variables)}")
+
+    def array(name: str) -> NDArray[Any]:
+        stored = variables[name]
+        if hasattr(stored, "chunks"):  # a dataset that is still on disk
+            _memory.require_array(
+                stored.shape, stored.dtype.itemsize + 8, f"{name} in {path}, an array"
+            )
+        return _checks.real_array(f"{name} in {path}", stored)
+
+    flats, darks = (array(name) if name else None for name in (found["flats"], found["darks"]))
+    recording = Recording(array(chosen), flats, darks)
+    if name := found["angles_deg"] or found["angles"]:
+        units = "degrees" if found["angles_deg"] else ""
+        set_angles(recording, name, array(name), units)
+    return recording
+
+
+def set_angles(recording: Recording, name: str, values: NDArray[Any], units: str) -> None:
+    """Angles without ``units`` are radians if they span no more than a turn."""
+    angles = _checks.doubles(name, values).ravel()
+    if not units.lower().startswith(("rad", "deg")):
+        units = "radians" if np.ptp(angles) < 6.4 else "degrees"
+        recording.notes.append(f"{name} states no unit; by its range it is in {units}")
+    radians = units.lower().startswith("rad")
+    recording.settings["angles_deg"] = np.rad2deg(angles) if radians else angles

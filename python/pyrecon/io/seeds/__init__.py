@@ -1,0 +1,1 @@
+"""Seeds of a segmentation on disk."""

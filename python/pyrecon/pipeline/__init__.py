@@ -1,0 +1,1 @@
+"""From a scan to an image, by one way."""

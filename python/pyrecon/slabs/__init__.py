@@ -1,5 +1,0 @@
-"""Volumes that are too large for one machine's memory."""
-
-from pyrecon.slabs.job import reconstruct_in_slabs
-
-__all__ = ["reconstruct_in_slabs"]
