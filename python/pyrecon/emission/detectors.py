@@ -40,7 +40,7 @@ def find_gaps(geometry: PetRing, counts: ArrayLike) -> Bools:
 
     It works where most single bins hold 0 too. Give solvers ``mask=~gaps``.
     """
-    pairs = geometry._crystals() if isinstance(geometry, PetRing) else None
+    pairs = checked_geometry(geometry)._crystals()
     if pairs is None:
         raise ValueError(
             "gaps are found from crystals, so it needs a PetRing over 180° whose bins are single "
@@ -70,7 +70,7 @@ def smooth_randoms(
     counts = counts * used
     if not counts.any():
         return counts
-    pairs = geometry._crystals() if isinstance(geometry, PetRing) else None
+    pairs = geometry._crystals()
     if pairs is None:
         width = min((400 * used.sum() / counts.sum()) ** (1 / counts.ndim) / 1.5, max(counts.shape))
         blur = Gaussian(width, (1.0,) * counts.ndim)

@@ -1,5 +1,6 @@
 """Where the voxels and the rays are."""
 
+from pyrecon.geometry.base import KINDS as KINDS
 from pyrecon.geometry.base import Geometry
 from pyrecon.geometry.cone import ConeBeam
 from pyrecon.geometry.coverage import default_grid

@@ -4,14 +4,18 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core, _memory
-from pyrecon._checks import Doubles, Floats, Shape
+from pyrecon._checks import Bools, Doubles, Floats, Indices, Shape
 from pyrecon._value import Value
 from pyrecon.geometry.grid import Grid, checked_grid
+from pyrecon.geometry.helix import Helix
+
+KINDS: dict[str, type["Geometry"]] = {}  # by name, every class with a constructor of its own
 
 
 class OutOfView(ValueError):
@@ -20,6 +24,14 @@ class OutOfView(ValueError):
 
 class Geometry(Value, ABC):
     """A set of rays, one for each bin of the projections."""
+
+    # A scanner gives the abstract members, and overrides those below where it knows better.
+    _family = "rays"  # or "helix" or "panels"; it picks the analytic method and the simulation
+    _has_axis = False  # a regular orbit, whose axis_column can be replaced
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            KINDS.setdefault(cls.__name__, cls)
 
     @property
     @abstractmethod
@@ -51,6 +63,77 @@ class Geometry(Value, ABC):
     def _data_shape(self) -> Shape:
         """`shape`, with all views on the first axis."""
         return self.shape
+
+    @property
+    def _beam(self) -> "Beam | None":
+        """Itself, if its bins lie on a detector of rows and columns."""
+        return None
+
+    @property
+    def _pixel(self) -> tuple[float, ...]:
+        """A bin's size along the axes of a view; 1 where it has no single size."""
+        return (1.0,) * (len(self._data_shape) - 1)
+
+    @property
+    def _measured(self) -> Bools | None:
+        """True for the bins that hold data, unless all do."""
+        return None
+
+    @property
+    def _view_angles(self) -> Doubles | None:
+        """The angle about z of each view along the first axis, if it was given one."""
+        return None
+
+    @property
+    def _planar(self) -> bool:
+        """Whether each row's rays are parallel, and lie in one plane across z."""
+        return False
+
+    def _helix(self) -> Helix | None:
+        return None
+
+    def _crystals(self) -> tuple[Indices, Indices] | None:
+        """Each (view, column)'s two crystals, if the bins are those of single pairs."""
+        return None
+
+    def _settings(self) -> dict[str, Any] | None:
+        """The settings that build it again for data of its shape, if there are such."""
+        return None
+
+    def _facts(self) -> dict[str, Any]:
+        """What `pyrecon info` shows of it."""
+        return self._settings() or {}
+
+    def _rows_seeing(self, grid: Grid) -> slice:
+        """The detector rows that FBP of ``grid`` needs, which may be none."""
+        return slice(0, self.shape[-2] if len(self.shape) > 2 else 1)
+
+    def _band(self, rows: slice) -> "Geometry":
+        """The same scanner with only those rows, which are adjacent."""
+        every = range(self.shape[-2] if len(self.shape) > 2 else 1)
+        kept = every[rows]
+        return self if kept == every else self._with_rows(kept.start, len(kept))
+
+    def _with_rows(self, first: int, count: int) -> "Geometry":
+        raise ValueError(f"a {type(self).__name__} cannot be cut into bands of rows")
+
+    def _sizing(self) -> "Beam":
+        """The beam whose view of the z axis sizes the default grid."""
+        if self._beam is None:
+            raise ValueError("lines have no detector to size a grid by; give the grid's shape")
+        return self._beam
+
+    def _untilted(self, data: Floats) -> tuple["Geometry", Floats]:
+        """The same scan with no ``detector_tilt``."""
+        return self, data
+
+    def _evened(self, data: Floats) -> tuple["Geometry", Floats]:
+        """The same scan with its columns at the even steps that a ramp filter needs."""
+        return self, data
+
+    def _warn_if_incomplete(self, grid: Grid) -> None:
+        if helix := self._helix():
+            helix.warn_if_incomplete(grid)
 
     def _checked_data(self, data: ArrayLike) -> Floats:
         return _checks.floats(
@@ -119,12 +202,34 @@ class Beam(Geometry):
     @abstractmethod
     def _frames(self) -> Frames: ...
 
-    @abstractmethod
     def _layout(self, columns: Doubles) -> Doubles:
         """``(a, b, h)`` for fractional columns.
 
         A bin lies at anchor + a · across + b · ahead + (h + row) · up.
         """
+        row, column = self._center
+        return np.stack(
+            [columns - column, np.zeros_like(columns), np.full_like(columns, -row)], axis=-1
+        )
+
+    @property
+    def _center(self) -> tuple[float, float]:
+        """The (row, column) of the anchor."""
+        return ((self.rows or 1) - 1) / 2, (self.columns - 1) / 2
+
+    @property
+    def _column_angle(self) -> float:
+        """Between neighbouring columns, if the detector curves around the source; or else 0."""
+        return 0.0
+
+    @property
+    def _upright_steps(self) -> tuple[float, float] | None:
+        """`Upright.steps`, if the detector stands upright and faces the z axis as it is."""
+        return None
+
+    @property
+    def _beam(self) -> "Beam":
+        return self
 
     @property
     def shape(self) -> Shape:
@@ -207,8 +312,14 @@ class Beam(Geometry):
             yield self._native(shift=(row, column))
 
 
-def flat_layout(offsets: Doubles, height: float) -> Doubles:
-    return np.stack([offsets, np.zeros_like(offsets), np.full_like(offsets, height)], axis=-1)
+def turning_axes(angles: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+    """Unit vectors along the columns, along the central ray, and along z."""
+    cos, sin, zero = np.cos(angles), np.sin(angles), np.zeros_like(angles)
+    return (
+        np.stack([zero, sin, cos], axis=-1),
+        np.stack([zero, cos, -sin], axis=-1),
+        np.stack([zero + 1, zero, zero], axis=-1),
+    )
 
 
 def in_3d(vectors: Doubles) -> Doubles:

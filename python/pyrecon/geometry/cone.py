@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
+from pyrecon.geometry.helix import Helix
 from pyrecon.geometry.orbit import DivergentOrbit, checked_angles
 
 
@@ -43,6 +45,16 @@ class ConeBeam(DivergentOrbit):
     ) -> None:
         pitch = _checks.number("pitch", pitch)
         self._set(angles=checked_angles(angles, helical=pitch != 0), pitch=pitch)
+        self._set(_family="helix" if pitch else "rays")
         rows = _checks.count("rows", rows)
         self._set_detector(rows, columns, pixel_size, axis_column, center_row, detector_tilt)
         self._set_source(source_to_axis, source_to_detector, curved)
+
+    def _helix(self) -> Helix | None:
+        if not self.pitch:
+            return None
+        columns = np.arange(self.columns, dtype=np.float64)
+        fan, (_, ahead, height) = self._fan_angles(columns), self._layout(columns).T
+        scales = (ahead + self.source_to_detector) / np.cos(fan) / self._pixel[0]
+        path = (self.angles, self.source_to_axis, self.pitch)
+        return Helix(*path, self.shape[1], fan, -height, scales, windowed=False)

@@ -5,9 +5,6 @@ import numpy as np
 from pyrecon import _checks
 from pyrecon.geometry.base import Beam, Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
-from pyrecon.geometry.helix import Helix
-from pyrecon.geometry.panels import PetPanels
-from pyrecon.geometry.parallel import ParallelBeam
 
 
 def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None = None) -> Grid:
@@ -17,16 +14,7 @@ def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None =
     is shifted far to one side covers a field as wide as twice its longer part. For PET panels it is
     the middle half of the scanner's length, which all tilts see well.
     """
-    if not isinstance(checked_geometry(geometry), Beam):
-        raise ValueError("lines have no detector to size a grid by; give the grid's shape")
-    assert isinstance(geometry, Beam)
-    if isinstance(geometry, PetPanels):
-        size = geometry.pixel_size
-        slices = max(1, min(geometry.rows, round(geometry.height / 2 / size)))
-        level = ParallelBeam([0.0], columns=geometry.columns, rows=slices, pixel_size=size)
-        return default_grid(level, spacing)
-    if getattr(geometry, "detector_tilt", 0):
-        geometry = geometry.replace(detector_tilt=0.0)
+    geometry = checked_geometry(geometry)._sizing()
     rows, columns = geometry.rows or 1, geometry.columns
     points, directions = geometry._rays_at(
         np.array([-0.5, (rows - 1) / 2, rows - 0.5]),
@@ -53,7 +41,7 @@ def default_grid(geometry: Geometry, spacing: float | tuple[float, ...] | None =
 
     low, high = np.median(heights, axis=0)
     centers = heights.mean(axis=1)
-    helix = Helix.of(geometry)
+    helix = geometry._helix()
     covered = helix.covered(float(np.ptp(helix.fan))) if helix else (0.0, 0.0)
     if covered[0] < covered[1]:
         low, high = covered

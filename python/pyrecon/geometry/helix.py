@@ -2,19 +2,20 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pyrecon._checks import Doubles
-from pyrecon.geometry.base import Geometry
-from pyrecon.geometry.cone import ConeBeam
 from pyrecon.geometry.grid import Grid
-from pyrecon.geometry.pi_helix import PiHelix
 
 
 @dataclass(frozen=True)
 class Helix:
-    """For each column: its fan angle, the row level with the source, and rows for a unit slope."""
+    """For each column: its fan angle, the row level with the source, and rows for a unit slope.
+
+    A ``windowed`` detector sees each point over just half a turn. A detector's tilt is left out.
+    """
 
     angles: Doubles
     radius: float
@@ -23,22 +24,12 @@ class Helix:
     fan: Doubles
     center_rows: Doubles
     row_scales: Doubles
+    windowed: bool
 
-    @classmethod
-    def of(cls, geometry: Geometry) -> "Helix | None":
-        """None unless it is a helix. A detector's tilt is left out."""
-        if isinstance(geometry, PiHelix):
-            radius, row_height = geometry.radius, abs(geometry.pitch) / geometry.rows
-        elif isinstance(geometry, ConeBeam) and geometry.pitch:
-            radius, row_height = geometry.source_to_axis, geometry._pixel[0]
-        else:
-            return None
-        columns = np.arange(geometry.columns, dtype=np.float64)
-        fan, layout = geometry._fan_angles(columns), geometry._layout(columns)
-        ahead = layout[:, 1] + getattr(geometry, "source_to_detector", 0.0)
-        scales = ahead / np.cos(fan) / row_height
-        rows = geometry.shape[1]
-        return cls(geometry.angles, radius, geometry.pitch, rows, fan, -layout[:, 2], scales)
+    @staticmethod
+    def of(geometry: Any) -> "Helix | None":
+        helix: Helix | None = geometry._helix()
+        return helix
 
     def _edges(self) -> tuple[float, float]:
         """The heights at which the detector's edges see the axis, from the source's."""

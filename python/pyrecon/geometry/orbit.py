@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
-from pyrecon._checks import Doubles
-from pyrecon.geometry.base import Beam, Frames, flat_layout
+from pyrecon._checks import Doubles, Floats
+from pyrecon.geometry.base import Beam, Frames, turning_axes
+from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.upright import upright
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GOLDEN_STEPS = np.pi * np.array([_GOLDEN, 1 - _GOLDEN, 2 * _GOLDEN, 2 - 2 * _GOLDEN])
@@ -42,24 +45,15 @@ def checked_angles(angles: ArrayLike, helical: bool = False) -> Doubles:
     return array
 
 
-def turning_axes(angles: Doubles) -> tuple[Doubles, Doubles, Doubles]:
-    """Unit vectors along the columns, along the central ray, and along z."""
-    cos, sin, zero = np.cos(angles), np.sin(angles), np.zeros_like(angles)
-    return (
-        np.stack([zero, sin, cos], axis=-1),
-        np.stack([zero, cos, -sin], axis=-1),
-        np.stack([zero + 1, zero, zero], axis=-1),
-    )
-
-
 class Orbit(Beam):
-    """A regular detector that faces the z axis and turns about it."""
+    """A regular detector that faces the z axis and turns about it. Its rays are parallel."""
 
     angles: Doubles
     pixel_size: float | tuple[float, float]
     axis_column: float
     center_row: float | None = None
     detector_tilt: float = 0.0
+    _has_axis = True
 
     def _set_detector(
         self,
@@ -94,6 +88,32 @@ class Orbit(Beam):
         return len(self.angles)
 
     @property
+    def _view_angles(self) -> Doubles:
+        return self.angles
+
+    @property
+    def _parallel(self) -> bool:
+        return True
+
+    @property
+    def _planar(self) -> bool:
+        return self._parallel and not self.detector_tilt
+
+    @property
+    def _center(self) -> tuple[float, float]:
+        return self.center_row or 0.0, self.axis_column
+
+    @property
+    def _distance(self) -> float:
+        """What takes `Upright.steps` to lengths on the detector."""
+        return 1.0
+
+    @property
+    def _upright_steps(self) -> tuple[float, float] | None:
+        height, width = self._pixel
+        return None if self.detector_tilt else (height / self._distance, width / self._distance)
+
+    @property
     def _pixel(self) -> tuple[float, float]:
         """The height and the width of a bin."""
         size = self.pixel_size
@@ -106,8 +126,59 @@ class Orbit(Beam):
         height, width = self._pixel
         return width * (cos * across + sin * up), ahead, height * (cos * up - sin * across)
 
-    def _layout(self, columns: Doubles) -> Doubles:
-        return flat_layout(columns - self.axis_column, -(self.center_row or 0.0))
+    def _frames(self) -> Frames:
+        across, ahead, up = self._detector_axes()
+        return Frames(ahead, np.zeros_like(ahead), across, ahead, up)
+
+    def _fan_angles(self, columns: Doubles) -> Doubles:
+        """The angle from the central ray, positive towards the higher columns."""
+        return np.zeros_like(columns)
+
+    def _magnifications(self, radius: float) -> list[float] | None:
+        """The least and the most within that distance of the axis, if a row keeps its height."""
+        return [1.0]
+
+    def _settings(self) -> dict[str, Any]:
+        settings: dict[str, Any] = {"angles_deg": np.rad2deg(self.angles)}
+        settings |= {"pixel_size": self.pixel_size, "axis_column": self.axis_column}
+        solid = {"center_row": self.center_row, "detector_tilt_deg": np.rad2deg(self.detector_tilt)}
+        return settings if self.rows is None else settings | solid
+
+    def _rows_seeing(self, grid: Grid) -> slice:
+        *z, y, x = grid.coordinates()
+        scales = self._magnifications(math.hypot(np.abs(y).max(), np.abs(x).max()))
+        if self.rows is None or not z or scales is None:
+            return super()._rows_seeing(grid)
+        (height, width), tilt, spare = self._pixel, self.detector_tilt, 2
+        heights = np.outer(z[0][[0, -1]], scales).reshape(-1, 1)
+        if tilt:  # the filter runs along a level line, which crosses rows and is interpolated
+            aside, ahead, _ = self._layout(np.arange(-1.0, self.columns + 1)).T
+            heights = heights * (1 + ahead / self._distance) - aside * width * math.sin(tilt)
+            spare = 5
+        rows = self._center[0] + heights / (height * math.cos(tilt))
+        ends = np.clip([rows.min() - spare, rows.max() + spare + 1], 0, self.rows)
+        return slice(*ends.astype(int).tolist())
+
+    def _with_rows(self, first: int, count: int) -> "Orbit":
+        return self.replace(rows=count, center_row=self._center[0] - first)
+
+    def _sizing(self) -> "Orbit":
+        return self.replace(detector_tilt=0.0) if self.detector_tilt else self
+
+    def _untilted(self, data: Floats) -> tuple["Orbit", Floats]:
+        if not self.detector_tilt:
+            return self, data
+        scan = upright(self)
+        straight = self.replace(
+            rows=scan.rows,
+            columns=scan.columns,
+            pixel_size=[step * self._distance for step in scan.steps],
+            center_row=scan.center[0],
+            axis_column=scan.center[1],
+            detector_tilt=0.0,
+            **({"curved": False} if self._column_angle else {}),
+        )
+        return straight, scan.views(data, slice(None))
 
 
 def _middle(name: str, value: float | None, length: int) -> float:
@@ -144,8 +215,24 @@ class DivergentOrbit(Orbit):
     def _parallel(self) -> bool:
         return False
 
+    @property
+    def _distance(self) -> float:
+        return self.source_to_detector
+
+    @property
+    def _column_angle(self) -> float:
+        return self._pixel[1] / self.source_to_detector if self.curved else 0.0
+
+    def _magnifications(self, radius: float) -> list[float] | None:
+        if self.pitch or radius >= self.source_to_axis:
+            return None
+        return [self.source_to_detector / (self.source_to_axis + s * radius) for s in (-1, 1)]
+
+    def _settings(self) -> dict[str, Any]:
+        names = ("pitch", "curved", "source_to_axis", "source_to_detector")
+        return super()._settings() | {name: getattr(self, name) for name in names}
+
     def _fan_angles(self, columns: Doubles) -> Doubles:
-        """The angle from the central ray, positive towards the higher columns."""
         ratio = (columns - self.axis_column) * self._pixel[1] / self.source_to_detector
         return ratio if self.curved else np.arctan(ratio)
 

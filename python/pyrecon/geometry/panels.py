@@ -2,13 +2,14 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pyrecon import _checks
 from pyrecon._checks import Bools, Doubles, Shape
-from pyrecon.geometry.base import Beam, Frames, flat_layout
-from pyrecon.geometry.orbit import turning_axes
+from pyrecon.geometry.base import Beam, Frames, turning_axes
+from pyrecon.geometry.parallel import ParallelBeam
 
 _STEEPEST = math.radians(75)
 
@@ -39,6 +40,7 @@ class PetPanels(Beam):
     tilt_step: float
     diameter: float
     height: float
+    _family = "panels"
 
     def __init__(
         self,
@@ -125,5 +127,15 @@ class PetPanels(Beam):
         size = self.pixel_size
         return Frames(rays, np.zeros_like(up), size * across, ahead, size / np.cos(t) * up)
 
-    def _layout(self, columns: Doubles) -> Doubles:
-        return flat_layout(columns - (self.columns - 1) / 2, (1 - self.rows) / 2)
+    @property
+    def _measured(self) -> Bools:
+        return self.measured
+
+    def _facts(self) -> dict[str, Any]:
+        facts = {f"scanner {k}": v for k, v in self._arguments().items() if k != "tilt_step"}
+        facts["scanner tilt_step_deg"] = np.rad2deg(self.tilt_step)
+        return facts | {"measured bins": f"{self.measured[:, 0].sum() * self.views:,}"}
+
+    def _sizing(self) -> Beam:
+        slices = max(1, min(self.rows, round(self.height / 2 / self.pixel_size)))
+        return ParallelBeam([0.0], columns=self.columns, rows=slices, pixel_size=self.pixel_size)

@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon.geometry.base import Frames
 from pyrecon.geometry.orbit import Orbit, checked_angles
 
 
@@ -28,11 +26,3 @@ class ParallelBeam(Orbit):
     ) -> None:
         self._set(angles=checked_angles(angles))
         self._set_detector(rows, columns, pixel_size, axis_column, center_row, detector_tilt)
-
-    @property
-    def _parallel(self) -> bool:
-        return True
-
-    def _frames(self) -> Frames:
-        across, ahead, up = self._detector_axes()
-        return Frames(ahead, np.zeros_like(ahead), across, ahead, up)

@@ -1,15 +1,17 @@
 """The PI geometry (Carvalho section 3.1)."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles
-from pyrecon.geometry.base import Beam, Frames
+from pyrecon.geometry.base import Beam, Frames, turning_axes
 from pyrecon.geometry.grid import Grid, checked_grid
-from pyrecon.geometry.orbit import checked_angles, turning_axes
+from pyrecon.geometry.helix import Helix
+from pyrecon.geometry.orbit import checked_angles
 
 
 class PiHelix(Beam):
@@ -34,6 +36,7 @@ class PiHelix(Beam):
     radius: float
     pitch: float
     fan_angle: float
+    _family = "helix"
 
     def __init__(
         self,
@@ -101,6 +104,26 @@ class PiHelix(Beam):
     @property
     def _views(self) -> int:
         return len(self.angles)
+
+    @property
+    def _view_angles(self) -> Doubles:
+        return self.angles
+
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "beam": "pi",
+            "angles_deg": np.rad2deg(self.angles),
+            "source_to_axis": self.radius,
+            "pitch": self.pitch,
+            "fan_angle_deg": np.rad2deg(self.fan_angle),
+        }
+
+    def _helix(self) -> Helix:
+        columns = np.arange(self.columns, dtype=np.float64)
+        fan, (_, ahead, height) = self._fan_angles(columns), self._layout(columns).T
+        scales = ahead / np.cos(fan) / (abs(self.pitch) / self.rows)
+        path = (self.angles, self.radius, self.pitch)
+        return Helix(*path, self.rows, fan, -height, scales, windowed=True)
 
     def _fan_angles(self, columns: Doubles) -> Doubles:
         return (columns - (self.columns - 1) / 2) * (self.fan_angle / self.columns)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
-from pyrecon.geometry.orbit import checked_angles, turning_axes
+from pyrecon.geometry.base import turning_axes
+from pyrecon.geometry.orbit import checked_angles
 
 
 def of_c_arm(

@@ -1,13 +1,13 @@
 """The sinogram of a ring of detectors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats, Indices
-from pyrecon.geometry.base import Frames
 from pyrecon.geometry.orbit import Orbit, checked_angles
 from pyrecon.geometry.parallel import ParallelBeam
 
@@ -58,13 +58,9 @@ class PetRing(Orbit):
                 "are both in the same unit?"
             )
 
-    @property
-    def _parallel(self) -> bool:
-        return True
-
-    def _frames(self) -> Frames:
-        across, ahead, up = self._detector_axes()
-        return Frames(ahead, np.zeros_like(ahead), across, ahead, up)
+    def _settings(self) -> dict[str, Any]:
+        own = {"ring_radius": self.radius, "arc_corrected": self.arc_corrected}
+        return super()._settings() | own
 
     def _layout(self, columns: Doubles) -> Doubles:
         layout = super()._layout(columns)
@@ -74,7 +70,6 @@ class PetRing(Orbit):
         return layout
 
     def _crystals(self) -> tuple[Indices, Indices] | None:
-        """Each (view, column)'s two crystals, if the bins are those of single pairs."""
         views = len(self.angles)
         natural = np.isclose(self._pixel[1], np.pi * self.radius / (2 * views), rtol=0.03)
         steps = np.diff(self.angles) * views / np.pi
@@ -89,8 +84,7 @@ class PetRing(Orbit):
         offset = column - int(self.axis_column)
         return (view + offset // 2) % (2 * views), (view - (offset + 1) // 2 + views) % (2 * views)
 
-    def _straightened(self, data: Floats) -> tuple[ParallelBeam, Floats]:
-        """The same views at even steps."""
+    def _evened(self, data: Floats) -> tuple[ParallelBeam, Floats]:
         from scipy.interpolate import make_interp_spline
 
         places = self._layout(np.arange(self.columns, dtype=np.float64))[:, 0]

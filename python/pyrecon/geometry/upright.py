@@ -6,8 +6,7 @@ import numpy as np
 
 from pyrecon import _core
 from pyrecon._checks import Doubles, Floats
-from pyrecon.geometry.base import Beam, Geometry
-from pyrecon.geometry.orbit import DivergentOrbit, Orbit, turning_axes
+from pyrecon.geometry.base import Beam, Geometry, turning_axes
 
 
 @dataclass(frozen=True)
@@ -61,21 +60,16 @@ class Upright:
 
 
 def upright(geometry: Geometry) -> Upright:
-    if not isinstance(geometry, Beam):
+    if (beam := geometry._beam) is None:
         raise ValueError(
             f"{type(geometry).__name__} has no detector that turns about the z axis, which an "
             "analytic method needs; use an iterative solver such as sart or cgls"
         )
-    poses = _poses(geometry)
-    if not isinstance(geometry, Orbit) or geometry.detector_tilt:
-        return _resampled(geometry, poses)
-    detector, distance = "parallel", 1.0
-    if isinstance(geometry, DivergentOrbit):
-        detector, distance = "curved" if geometry.curved else "flat", geometry.source_to_detector
-    height, width = geometry._pixel
-    center = (geometry.center_row or 0.0, geometry.axis_column)
-    steps = (height / distance, width / distance)
-    return Upright(detector, poses, geometry.rows or 1, geometry.columns, center, steps)
+    poses, steps = _poses(beam), beam._upright_steps
+    if steps is None:
+        return _resampled(beam, poses)
+    detector = "parallel" if beam._parallel else "curved" if beam._column_angle else "flat"
+    return Upright(detector, poses, beam.rows or 1, beam.columns, beam._center, steps)
 
 
 def _poses(geometry: Beam) -> Doubles:
@@ -95,7 +89,8 @@ def _poses(geometry: Beam) -> Doubles:
                 "iterative solver such as sart or cgls"
             )
         angles = np.arctan2(x, -y)
-    return np.stack([getattr(geometry, "angles", np.unwrap(angles)), radii, z], axis=1)
+    given = geometry._view_angles
+    return np.stack([np.unwrap(angles) if given is None else given, radii, z], axis=1)
 
 
 def _resampled(geometry: Beam, poses: Doubles) -> Upright:
@@ -135,11 +130,7 @@ def _resampled(geometry: Beam, poses: Doubles) -> Upright:
     )
     if geometry._parallel:
         matrices[:, 2] = (0, 0, 1)
-    arc, center = 0.0, ((rows - 1) / 2, (columns - 1) / 2)
-    if isinstance(geometry, Orbit):
-        center = (geometry.center_row or 0.0, geometry.axis_column)
-    if isinstance(geometry, DivergentOrbit) and geometry.curved:
-        arc = geometry._pixel[1] / geometry.source_to_detector
+    if arc := geometry._column_angle:
         matrices[:, 1] *= arc
     return Upright(
         "parallel" if geometry._parallel else "flat",
@@ -148,5 +139,5 @@ def _resampled(geometry: Beam, poses: Doubles) -> Upright:
         round((u1 - u0) / du) + 1,
         (-v0 / dv, -u0 / du),
         (dv, du),
-        (np.ascontiguousarray(matrices), arc, center),
+        (np.ascontiguousarray(matrices), arc, geometry._center),
     )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks
 from pyrecon._checks import Doubles
 from pyrecon.geometry import poses
-from pyrecon.geometry.base import Beam, Frames, flat_layout, in_3d
+from pyrecon.geometry.base import Beam, Frames, in_3d
 
 
 class VectorBeam(Beam):
@@ -131,5 +131,6 @@ class VectorBeam(Beam):
         up = zero + np.array([1.0, 0.0, 0.0]) if self.row_steps is None else self.row_steps
         return Frames(in_3d(source), in_3d(self.centers), in_3d(self.column_steps), zero, up)
 
-    def _layout(self, columns: Doubles) -> Doubles:
-        return flat_layout(columns - (self.columns - 1) / 2, -((self.rows or 1) - 1) / 2)
+    def _with_rows(self, first: int, count: int) -> "VectorBeam":
+        shift = first + (count - 1) / 2 - self._center[0]
+        return self.replace(rows=count, centers=self.centers + shift * self._frames().up)

@@ -10,7 +10,6 @@ from pyrecon._checks import Doubles, Floats
 from pyrecon._value import Value
 from pyrecon.geometry.base import Geometry, checked_geometry, in_3d
 from pyrecon.geometry.grid import Grid, checked_grid
-from pyrecon.geometry.panels import PetPanels
 
 
 class Ellipsoid(Value):
@@ -132,7 +131,7 @@ class Phantom(Value):
         samples = _checks.count("samples", samples)
         _memory.require_array(geometry.shape, 4, "a scan")
         data = np.zeros(geometry.shape, np.float32)
-        if isinstance(geometry, PetPanels) and not self.united:
+        if geometry._family == "panels" and not self.united:
             rays, no_blur = geometry._native(samples), np.ones(1, np.float32)
             _core.scan_panels(table, rays, samples, no_blur, None, None, 1, data)
             return data

@@ -1,6 +1,7 @@
 """Finding the rotation axis, from lines that were measured twice."""
 
 import warnings
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats
 from pyrecon.geometry.arcs import Arc
 from pyrecon.geometry.base import Geometry, checked_geometry
-from pyrecon.geometry.orbit import DivergentOrbit, Orbit
+from pyrecon.geometry.orbit import Orbit
 
 _MOST_VIEWS = 180  # that are compared with their opposites
 _COARSE_COLUMNS = 128
@@ -33,7 +34,7 @@ def find_axis(geometry: Geometry, data: ArrayLike, *, row: float | None = None) 
     # Rows on both sides alike, so that a tilt cancels.
     middle = float(np.clip(middle, 0, views.shape[1] - 1))
     reach = min(middle, views.shape[1] - 1 - middle)
-    if row is not None or isinstance(orbit, DivergentOrbit):
+    if row is not None or not orbit._parallel:
         reach = min(reach, views.shape[1] / 8)
     column, mismatch = _Opposites(orbit, _bands(views, middle, reach)).best_axis()
     if mismatch > _POOR_MATCH:
@@ -68,13 +69,13 @@ def find_tilt(geometry: Geometry, data: ArrayLike) -> tuple[float, float]:
 
 
 def _checked(geometry: Geometry, data: ArrayLike) -> tuple[Orbit, Floats]:
-    if not isinstance(checked_geometry(geometry), Orbit) or bool(getattr(geometry, "pitch", 0)):
+    if not checked_geometry(geometry)._has_axis or geometry._helix():
         raise ValueError("finding the axis needs a ParallelBeam, a FanBeam or a circular ConeBeam")
-    assert isinstance(geometry, Orbit)
-    if geometry.columns < 8:
-        raise ValueError(f"finding the axis needs 8 columns or more, got {geometry.columns}")
-    values = geometry._checked_data(data)
-    return geometry, values.reshape(len(values), -1, geometry.columns)
+    orbit = cast(Orbit, geometry)
+    if orbit.columns < 8:
+        raise ValueError(f"finding the axis needs 8 columns or more, got {orbit.columns}")
+    values = orbit._checked_data(data)
+    return orbit, values.reshape(len(values), -1, orbit.columns)
 
 
 def _bands(views: Floats, middle: float, reach: float) -> Doubles:
@@ -114,8 +115,6 @@ class _Opposites:
         self.lines = angles[0] - self.slack - fan / 2 + span * (np.arange(count) + 0.5) / count
 
     def _fan(self, columns: Doubles, axis: float) -> Doubles:
-        if not isinstance(self.orbit, DivergentOrbit):
-            return np.zeros_like(columns)
         return self.orbit._fan_angles(columns - axis + self.orbit.axis_column)
 
     def _sample(self, sinograms: Floats, angles: Doubles, columns: Doubles) -> Floats:

@@ -10,12 +10,8 @@ from pyrecon._checks import Floats
 from pyrecon._runtime import chunks, progress_bar
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
-from pyrecon.geometry.helix import Helix
 from pyrecon.geometry.panels import PetPanels
-from pyrecon.geometry.pi_helix import PiHelix
-from pyrecon.geometry.ring import PetRing
 from pyrecon.geometry.upright import Upright, upright
-from pyrecon.preprocessing.tilt import straighten
 from pyrecon.solvers.filters import RampFilter
 from pyrecon.solvers.helical_fbp import helical_fbp
 from pyrecon.solvers.redundancy import redundancy_weights
@@ -71,16 +67,13 @@ def fbp(
     values = checked_geometry(geometry)._checked_data(data)
     if geometry.ndim == grid.ndim:
         geometry._check_scale(grid)
-    if isinstance(geometry, PetRing):
-        geometry, values = geometry._straightened(values)
-    if helix := Helix.of(geometry):
-        faded = not isinstance(geometry, PiHelix)
-        if getattr(geometry, "detector_tilt", 0):
-            geometry, values = straighten(geometry, values)
-            helix = Helix.of(geometry) or helix
+    geometry, values = geometry._evened(values)
+    if geometry._family == "helix":
+        geometry, values = geometry._untilted(values)
+    if helix := geometry._helix():
         geometry._check_grid(grid, margin=helix.radius / helix.row_scales.min())
         ramps = partial(RampFilter, window=filter, cutoff=cutoff, truncated=truncated)
-        return Result(helical_fbp(helix, values, grid, ramps, faded, progress))
+        return Result(helical_fbp(helix, values, grid, ramps, progress))
     scan = upright(geometry)
     angles, radii, heights = scan.poses.T
     geometry._check_grid(grid, margin=max(scan.steps) * radii.max())

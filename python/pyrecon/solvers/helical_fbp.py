@@ -60,7 +60,6 @@ def helical_fbp(
     data: Floats,
     grid: Grid,
     make_filter: Callable[[int, float], RampFilter],
-    faded: bool,
     progress: bool,
 ) -> Floats:
     _check(helix, grid)
@@ -78,8 +77,8 @@ def helical_fbp(
     rows = np.arange(helix.rows)[:, None]
     cosines = (np.pi / count / np.hypot(1, (rows - centers) / scales)).astype(np.float32)
     from_edge = 1 - np.abs(2 * rows + 1 - helix.rows) / helix.rows
-    fade = np.sin(np.pi / 2 * np.minimum(from_edge / (1 - _FULL_WEIGHT), 1)) ** 2 if faded else 1
-    weights = (fade * np.ones_like(cosines)).astype(np.float32)
+    fade = np.sin(np.pi / 2 * np.minimum(from_edge / (1 - _FULL_WEIGHT), 1)) ** 2
+    weights = ((1 if helix.windowed else fade) * np.ones_like(cosines)).astype(np.float32)
 
     def filter_direction(found: dict[float, Floats], start: float) -> None:
         angles = np.arange(start, last + 1e-9, np.pi)

@@ -16,16 +16,17 @@ FORMS = ("plain", "absolute", "threshold")
 def checked_scan(geometry: Geometry, data: ArrayLike, grid: Grid) -> tuple[Beam, Floats]:
     """The data come as (view, row, column), or (view, column)."""
     checked_geometry(geometry)._check_grid(grid)
-    if not isinstance(geometry, Beam) or (geometry._parallel and not is_flat(geometry)):
+    beam = geometry._beam
+    if beam is None or (beam._parallel and not is_flat(beam)):
         raise ValueError(f"a {type(geometry).__name__} has no regular detector to see vessels on")
     values = geometry._checked_data(data).reshape(geometry._data_shape)
     if len(values) < 2:
         raise ValueError(
             "a single view cannot tell where along a ray a vessel lies; give two or more"
         )
-    if geometry.columns < 2:
+    if beam.columns < 2:
         raise ValueError("the detector needs two columns or more")
-    return geometry, values
+    return beam, values
 
 
 def sampled(beam: Beam, views: Floats, grid: Grid) -> tuple[Doubles, Floats, Doubles]:

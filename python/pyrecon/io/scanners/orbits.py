@@ -6,7 +6,7 @@ import numpy as np
 
 from pyrecon._checks import Doubles, Shape
 from pyrecon.geometry import ConeBeam, FanBeam, ParallelBeam, PetRing, PiHelix
-from pyrecon.geometry.orbit import DivergentOrbit, Orbit
+from pyrecon.geometry.orbit import Orbit
 from pyrecon.io.scanners.settings import AUTO, Settings
 
 _DISTANCES = ("source_to_axis", "source_to_detector")
@@ -131,24 +131,4 @@ def _degrees(settings: Settings, shape: Shape) -> Doubles:
 
 
 def settings_of(orbit: Orbit | PiHelix) -> Settings:
-    if isinstance(orbit, PiHelix):
-        return {
-            "beam": "pi",
-            "angles_deg": np.rad2deg(orbit.angles),
-            "source_to_axis": orbit.radius,
-            "pitch": orbit.pitch,
-            "fan_angle_deg": np.rad2deg(orbit.fan_angle),
-        }
-    settings: Settings = {
-        "angles_deg": np.rad2deg(orbit.angles),
-        "pixel_size": orbit.pixel_size,
-        "axis_column": orbit.axis_column,
-    }
-    if orbit.rows is not None:
-        settings["center_row"] = orbit.center_row
-        settings["detector_tilt_deg"] = np.rad2deg(orbit.detector_tilt)
-    if isinstance(orbit, PetRing):
-        settings |= {"ring_radius": orbit.radius, "arc_corrected": orbit.arc_corrected}
-    if isinstance(orbit, DivergentOrbit):
-        settings |= {name: getattr(orbit, name) for name in ("pitch", "curved", *_DISTANCES)}
-    return settings
+    return orbit._settings()
