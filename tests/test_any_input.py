@@ -1,14 +1,14 @@
-"""Arrays of any layout give the same result, and absurd numbers an error at worst."""
+"""Arrays of any layout give the same result, and absurd numbers a clear error at worst."""
 
-import contextlib
-import warnings
+import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyrecon as pr
+from refusals import assert_deliberate
 
 GRID = pr.Grid((9, 10, 11))
 CONE = pr.ConeBeam(
@@ -41,7 +41,7 @@ CALLS = {
     "blobs": (GRID.shape, pr.Blobs(GRID, "sc").sample),
     "fit": (GRID.shape, lambda x: pr.fit_blobs(pr.Blobs(GRID), x)),
     "evt": (CONE.shape, lambda y: pr.evt(CONE, y, GRID, iterations=2)),
-    "detect": (CONE.shape, lambda y: pr.detect_support(CONE, y, GRID, -1.0)),
+    "detect": (CONE.shape, lambda y: pr.detect_support(CONE, y, GRID, 2.0, mean=30, sigma=20)),
     "subtract": (CONE.shape, lambda y: pr.vessels.subtract(y, y[::-1])),
     "counts": (CONE.shape, lambda y: pr.preprocessing.line_integrals(y, open_beam=120)[0]),
     "rings": (CONE.shape, pr.preprocessing.remove_rings),
@@ -71,38 +71,45 @@ def test_any_layout_gives_the_same(tmp_path, name):
     shape, call = CALLS[name]
     array = np.random.default_rng(0).integers(1, 100, shape).astype(np.float32)
     expected = np.array(call(array.copy()))
+    assert np.isfinite(expected).all() and expected.any()
     for other in layouts(array, tmp_path):
         np.testing.assert_array_equal(call(other), expected, err_msg=str(other.dtype))
         np.testing.assert_array_equal(other, array)
 
 
-absurd = st.sampled_from([1.0, 1.0, 2.5, 1e-6, 1e6, 1e-12, 1e12, 1e-30, 1e30, 1e-200, 1e200])
-signed = st.sampled_from([0.0, 0.0, 0.0, -3.0]) | absurd
+ORDINARY = {"height": 1.0, "width": 1.0, "near": 30.0, "beyond": 30.0, "pitch": 0.0}
+ORDINARY |= {"slice": 1.0, "line": 1.0, "voxel": 1.0, "center": 0.0}
+IN_BINS = {"rows": 9, "columns": 9, "axis_column": None, "center_row": None}
+KINDS = ["stack", "cone", "panels", "c-arm", "parallel", "fan"]
+
+absurd = st.sampled_from([2.5, 1e-6, 1e6, 1e-12, 1e12, 1e-30, 1e30, 1e-200, 1e200, 0.0, -3.0])
+change = st.tuples(st.sampled_from([*ORDINARY, "axis_column", "center_row"]), absurd)
+change |= st.sampled_from([("rows", 1), ("columns", 1), ("columns", 2)])
+changes = (st.lists(change, max_size=2) | st.lists(change, max_size=8)).map(dict)
+units = st.sampled_from([1, 1e-6, 1e6])
 
 
-@st.composite
-def absurd_scans(draw):
-    bins = {"columns": draw(st.sampled_from([9, 1, 2])), "pixel_size": (draw(absurd), draw(absurd))}
-    bins |= {"axis_column": draw(st.none() | signed)}
-    solid = {"rows": draw(st.sampled_from([9, 1])), "center_row": draw(st.none() | signed)}
-    near = draw(absurd) * 30
-    far = {"source_to_axis": near, "source_to_detector": near * (1 + draw(absurd))}
-    angles, kind = np.arange(8) * np.pi / 4, draw(st.integers(0, 5))
-    makers = [
-        lambda: pr.ParallelBeam(angles, **bins),
-        lambda: pr.FanBeam(angles, **bins, **far),
-        lambda: pr.ParallelBeam(angles, **bins, **solid),
-        lambda: pr.ConeBeam(angles, **bins, **solid, **far, pitch=draw(signed)),
-        lambda: pr.PetPanels(
-            tilts=3, views=4, rows=5, columns=6, pixel_size=draw(absurd), diameter=1e12
+def scan(kind, unit, changed):
+    """An ordinary scanner and grid, measured in `unit`, but for the numbers that are `changed`."""
+    n = {name: unit * length for name, length in ORDINARY.items()} | IN_BINS | changed
+    angles, size = np.arange(8) * np.pi / 4, {"rows": n["rows"], "columns": n["columns"]}
+    bins = {"columns": n["columns"], "axis_column": n["axis_column"]}
+    bins |= {"pixel_size": (n["height"], n["width"])}
+    solid = {"rows": n["rows"], "center_row": n["center_row"]}
+    far = {"source_to_axis": n["near"], "source_to_detector": n["near"] + n["beyond"]}
+    geometry = {
+        "parallel": lambda: pr.ParallelBeam(angles, **bins),
+        "fan": lambda: pr.FanBeam(angles, **bins, **far),
+        "stack": lambda: pr.ParallelBeam(angles, **bins, **solid),
+        "cone": lambda: pr.ConeBeam(angles, **bins, **solid, **far, pitch=n["pitch"]),
+        "panels": lambda: pr.PetPanels(
+            tilts=3, views=4, pixel_size=n["width"], diameter=n["near"], height=n["beyond"], **size
         ),
-        lambda: pr.VectorBeam.c_arm(angles, 0.4, rows=5, columns=6, pixel_size=draw(absurd), **far),
-    ]
-    ndim = 2 if kind < 2 else 3
-    spacing = draw(absurd | st.tuples(*[absurd] * ndim))
-    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        return makers[kind](), pr.Grid((5, 14, 14)[-ndim:], spacing, draw(signed))
-    return None
+        "c-arm": lambda: pr.VectorBeam.c_arm(angles, 0.4, pixel_size=n["width"], **size, **far),
+    }[kind]()
+    axes = slice(-geometry.ndim, None)
+    spacing = (n["slice"], n["line"], n["voxel"])
+    return geometry, pr.Grid((5, 14, 14)[axes], spacing[axes], n["center"])
 
 
 def one_voxel(grid):
@@ -114,6 +121,11 @@ def pair(geometry, basis):
     return pr.art(B, B.forward(B.back(np.ones(geometry.shape))), iterations=1)
 
 
+def head(geometry, grid):
+    phantom = pr.phantoms.shepp_logan_3d().scaled(grid.spacing[-1])
+    return phantom.digitize(grid) + phantom.project(geometry).sum()
+
+
 JOBS = {
     **{m: lambda g, grid, m=m: pair(g, pr.Voxels(grid, m)) for m in ("joseph", "siddon", "strip")},
     **{k: lambda g, grid, k=k: pair(g, pr.Blobs(grid, k)) for k in ("sc", "bcc")},
@@ -122,20 +134,44 @@ JOBS = {
     "region": lambda g, grid: pr.sart(
         pr.Projector(g, grid), np.ones(g.shape), iterations=1, region=one_voxel(grid)
     ),
-    "phantom": lambda g, grid: (
-        (h := pr.phantoms.shepp_logan_3d()).digitize(grid) + h.project(g).sum()
-    ),
+    "phantom": head,
     "sample": lambda g, grid: pr.Blobs(grid, "sc").sample(
-        np.ones(grid.shape), grid.replace(spacing=1)
+        np.ones(grid.shape), grid.replace(shape=(5, 13, 13)[-grid.ndim :], spacing=1)
     ),
     "segment": lambda g, grid: pr.segment(one_voxel(grid), one_voxel(grid), grid.spacing).strength,
     "path": lambda g, grid: pr.plan_path(np.ones(grid.shape), spacing=grid.spacing).points,
 }
 
 
+ONLY = {"path": KINDS[:4], "strip": ["stack", "parallel", "fan"]}
+CAUSES = "pixel_size|spacing|center|source_to_|pitch|diameter|height|column|row|detector|voxel"
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of poor coverage
 @pytest.mark.parametrize("job", JOBS)
-@given(scan=absurd_scans())
-def test_absurd_numbers_give_an_error_or_a_result(job, scan):
+def test_ordinary_numbers_give_a_result_in_any_unit(job):
+    for kind, unit in itertools.product(ONLY.get(job, KINDS), (1, 1e-6, 1e6)):
+        result = np.asarray(JOBS[job](*scan(kind, unit, {})))
+        assert np.isfinite(result).all() and result.any(), (kind, unit)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("job", JOBS)
+def test_absurd_numbers_give_a_finite_result_or_an_error_that_names_them(job):
     """A crash would end the tests; the sanitizers see the rest."""
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
-        assert scan is None or np.asarray(JOBS[job](*scan)).size
+    accepted = []
+
+    @settings(max_examples=4 * settings().max_examples)
+    @given(st.sampled_from(ONLY.get(job, KINDS)), units, changes)
+    def check(kind, unit, changed):
+        try:
+            result = np.asarray(JOBS[job](*scan(kind, unit, changed)))
+        except ValueError as error:
+            assert_deliberate(error, CAUSES)
+            accepted.append(False)
+        else:
+            assert result.size and np.isfinite(result).all()
+            accepted.append(True)
+
+    check()
+    assert np.mean(accepted) >= 0.25

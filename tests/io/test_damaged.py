@@ -1,15 +1,17 @@
-"""Our own parsers on damaged files: each gives a result or a ValueError, and nothing else."""
+"""Our own parsers on damaged files: each gives a sound result, or an error of its own making."""
 
+import re
 import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import pyrecon as pr
 from pyrecon.evaluation.features import FIGURES
 from pyrecon.experiments.pet import SMALL_ENSEMBLE
+from refusals import assert_deliberate
 
 VOLUME = pr.io.Volume(np.zeros((4, 5, 6)), np.diag([2.0, 1, 1, 1]))
 PANELS = pr.PetPanels(tilts=1, views=2, rows=3, columns=4)
@@ -33,55 +35,69 @@ WORDS += [b"\xff\xff\xff\xff", b"\x7f\xff\xff\xff", b"\x7f\x80\x00\x00", b"\0\0\
 
 
 def scan(geometry):
-    return lambda file: pr.io.write_scan(file, geometry, np.ones(geometry.shape))
+    data = np.arange(np.prod(geometry.shape)).reshape(geometry.shape)
+    return (
+        lambda file: pr.io.write_scan(file, geometry, data),
+        pr.io.read_scan,
+        lambda found: np.allclose(found.data, data, atol=1e-3),
+    )
 
 
-def image(file):
-    pr.io.write_volume(file, np.ones((2, 3, 4), np.float32))
+def image():
+    array = np.arange(24, dtype=np.float32).reshape(2, 3, 4)
+    return (
+        lambda file: pr.io.write_volume(file, array),
+        pr.io.read_volume,
+        lambda found: np.allclose(found.array, array, atol=1e-3),
+    )
 
 
 def text(content):
     return lambda file: file.write_text(content)
 
 
-def seeds(file):
-    return pr.io.read_seeds(file, VOLUME)
+def seeds(content, expected):
+    return (
+        text(content),
+        lambda file: pr.io.read_seeds(file, VOLUME),
+        lambda found: {name: sorted(own.tolist()) for name, own in found.items()} == expected,
+    )
 
 
 MARKUPS = """{"markups": [{"type": "Fiducial", "coordinateSystem": "LPS",
 "controlPoints": [{"label": "a-1", "position": [-1, -2, 2]}]}]}"""
+FIDUCIALS = "# CoordinateSystem = RAS\n# columns = id,x,y,z,label\n1,1,2,2,a\n"
+SPECT = pr.ParallelBeam(np.arange(4) * np.pi / 2, rows=2, columns=3)
+RING = pr.PetRing(np.arange(4) * np.pi / 4, rows=3, columns=3, radius=9)
+FEATURES = SMALL_ENSEMBLE.draw(0).features[:2]
+# How to write each, how to read it, and what it must hold while it is whole.
 FORMATS = {
-    "image.hv": (image, pr.io.read_volume),
-    "spect.hs": (
-        scan(pr.ParallelBeam(np.arange(4) * np.pi / 2, rows=2, columns=3)),
-        pr.io.read_scan,
-    ),
-    "ring.hs": (
-        scan(pr.PetRing(np.arange(4) * np.pi / 4, rows=3, columns=3, radius=9)),
-        pr.io.read_scan,
-    ),
-    "image.img": (image, pr.io.read_volume),
-    "panels.scn": (scan(PANELS), pr.io.read_scan),
+    "image.hv": image(),
+    "image.img": image(),
+    "spect.hs": scan(SPECT),
+    "ring.hs": scan(RING),
+    "panels.scn": scan(PANELS),
     "phantom.pde": (
-        lambda file: pr.io.write_description(
-            file, pr.phantoms.PetPhantom(SMALL_ENSEMBLE.draw(0).features[:2])
-        ),
+        lambda file: pr.io.write_description(file, pr.phantoms.PetPhantom(FEATURES)),
         pr.io.read_description,
+        lambda found: len(found.phantom.features) == 2,
     ),
-    "seeds.json": (text('{"version": 1, "a": [[1, 2, 3], [0, 0, 0]], "b": [[3, 4, 5]]}'), seeds),
-    "seeds.csv": (text("name,z,y,x\na,1,2,3\nb,3,4,5\n"), seeds),
-    "seeds.mrk.json": (text(MARKUPS), seeds),
-    "seeds.fcsv": (
-        text("# CoordinateSystem = RAS\n# columns = id,x,y,z,label\n1,1,2,2,a\n"),
-        seeds,
+    "seeds.json": seeds(
+        '{"version": 1, "a": [[1, 2, 3], [0, 0, 0]], "b": [[3, 4, 5]]}',
+        {"a": [[0, 0, 0], [1, 2, 3]], "b": [[3, 4, 5]]},
     ),
+    "seeds.csv": seeds("name,z,y,x\na,1,2,3\nb,3,4,5\n", {"a": [[1, 2, 3]], "b": [[3, 4, 5]]}),
+    "seeds.mrk.json": seeds(MARKUPS, {"a": [[1, 2, 1]]}),
+    "seeds.fcsv": seeds("# Markups fiducial file version = 4.11\n" + FIDUCIALS, {"a": [[1, 2, 1]]}),
     "merits.tbl": (
         lambda file: pr.io.append_merits(file, [("a", dict.fromkeys(FIGURES, 0.5))] * 2),
         pr.io.read_merits,
+        lambda table: all(list(table.figures[name]) == [0.5, 0.5] for name in FIGURES),
     ),
     "vectors.txt": (
         text("0 -4.5 0 2 0.5 0\n4.5 0 -2 0 0 0.5\n"),
         lambda file: pr.io.read_astra_vectors(file, columns=3),
+        lambda geometry: geometry.shape == (2, 3),
     ),
     "study.toml": (
         text(
@@ -89,6 +105,7 @@ FORMATS = {
             "128]\n[methods.a]\nsolver = 'art'\niterations = 2\n"
         ),
         pr.studies.read_study,
+        lambda study: (study.phantoms, list(study.methods)) == (3, ["a"]),
     ),
 }
 
@@ -107,27 +124,57 @@ def damaged(draw, raw):
     return bytes(data)
 
 
-@pytest.mark.parametrize("name", FORMATS)
-def test_a_damaged_file_is_read_or_refused(tmp_path, name):
-    write, read = FORMATS[name]
+QUANTITIES = "spacing|pixel_size|radius|angles|in view|vectors"
+
+
+def check_sound(found):
+    if isinstance(found, pr.io.Volume):
+        assert found.array.size and np.isfinite(found.affine).all()
+        assert np.linalg.det(found.affine)
+    elif isinstance(found, pr.io.Scan):
+        assert found.data.shape == found.geometry.shape
+        assert np.isfinite(found.geometry.rays()).all()
+    elif isinstance(found, pr.VectorBeam):
+        assert np.isfinite(found.rays()).all()
+    elif isinstance(found, dict):
+        assert found and all(((own >= 0) & (own < (4, 5, 6))).all() for own in found.values())
+
+
+LEAKS = {
+    "phantom.pde": "a short comment is reported in Python's words",
+    "seeds.mrk.json": "a missing key is reported as a KeyError",
+    "study.toml": "a huge number of views is reported in NumPy's words",
+}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(n, marks=pytest.mark.xfail(n in LEAKS, reason=LEAKS.get(n, "")))
+        for n in FORMATS
+    ],
+)
+def test_a_damaged_file_is_read_or_refused_with_the_cause(tmp_path, name):
+    write, read, holds = FORMATS[name]
     write(file := tmp_path / name)
-    read(file)
-    whole = file.read_bytes()
+    assert holds(read(file))
+    whole, refused = file.read_bytes(), []
 
     @settings(max_examples=7 * settings().max_examples)
     @given(damaged(whole))
+    @example(whole)
+    @example(b"\xff{ = \n")
     def check(raw):
         file.write_bytes(raw)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             try:
                 found = read(file)
             except (ValueError, FileNotFoundError) as error:
-                assert str(error)
-                return
-        if isinstance(found, pr.io.Volume):
-            assert np.isfinite(found.affine).all()
-        elif isinstance(found, dict):
-            assert all(((own >= 0) & (own < (4, 5, 6))).all() for own in found.values())
+                assert raw != whole
+                assert_deliberate(error, f"{re.escape(str(tmp_path))}|{QUANTITIES}")
+                refused.append(raw)
+            else:
+                check_sound(found)
 
     check()
+    assert refused
