@@ -58,6 +58,15 @@ def test_the_light_falls_off_and_a_mirrored_volume_is_mirrored_back():
     np.testing.assert_allclose(mirrored[:, ::-1], surface.depths(CAMERA, 33), atol=1e-3)
 
 
+@pytest.mark.parametrize("direction", [(0, 0, 1), (1, 0, 1), (2, 1, -1)])
+def test_from_its_centre_a_ball_is_lit_alike_all_round(direction):
+    """Every ray meets the wall squarely, whatever the voxels' shape."""
+    camera = Camera(CENTRE / SPACING, direction, up=(0, 1, 0), light=15)
+    red = Surface(BALL, SPACING, image=IMAGE).render(camera, 33)[..., 0].astype(float)
+    assert red[16].min() > 100
+    assert np.abs(red - red.T).mean() < 2 and np.abs(red - red[::-1, ::-1]).mean() < 2
+
+
 def test_a_camera_sees_along_a_lumen_one_voxel_wide():
     mask = np.zeros((3, 3, 30), bool)
     mask[1, 1] = True
