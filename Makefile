@@ -16,7 +16,8 @@ BUILD_FLAGS := --quiet --no-build-isolation --config-settings build-dir=build \
   --config-settings cmake.define.PYRECON_WERROR=$(if $(CI),ON,OFF)
 INSTALL := $(BIN)/pip install $(BUILD_FLAGS)
 
-.PHONY: demo test test-slow test-huge sanitize lint format bench wheel-check release-check install clean
+.PHONY: demo test test-slow test-huge test-lowest compatibility sanitize lint format bench \
+  wheel-check release-check install clean
 
 demo: $(VENV)/.has-endoscopy install
 	$(BIN)/pyrecon demo -o demo
@@ -28,6 +29,15 @@ test: $(VENV)/.has-test install
 
 test-slow test-huge: test-%: $(VENV)/.has-test install
 	$(BIN)/python -m pytest -m $*
+
+# With the oldest release of each library that pyproject.toml allows.
+test-lowest: install
+	.ci/test_lowest $(BIN)/python $(VENV)/lowest
+
+# Holds the package to the calls, flags and stored files of each release.
+PYRECON_RELEASED ?= ../shared/released
+compatibility: $(VENV)/.has-test install
+	$(BIN)/python $(PYRECON_RELEASED)/check.py
 
 sanitize: $(VENV)/.has-test build/sanitized/.built
 	.ci/sanitize $(BIN)
@@ -41,6 +51,8 @@ build/sanitized/.built: $(VENV)/.tools $(BUILD_INPUTS) $(shell find python -name
 lint: $(VENV)/.has-lint install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/check_includes.py cpp
 	$(BIN)/mypy
 	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 	$(BIN)/python .ci/check_cpp.py build/compile_commands.json

@@ -10,9 +10,10 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 import pyrecon as pr
 from pyrecon import _core
 
-# HYPOTHESIS_PROFILE=deep searches much longer, with fresh seeds.
+# CI sets HYPOTHESIS_PROFILE=thorough. `deep` searches much longer, with fresh seeds.
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", derandomize=True, max_examples=8, **common)
+settings.register_profile("thorough", derandomize=True, max_examples=50, **common)
 settings.register_profile("brief", derandomize=True, max_examples=2, **common)
 settings.register_profile("deep", max_examples=2000, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

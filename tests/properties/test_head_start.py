@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -10,8 +10,6 @@ import pyrecon as pr
 from graphs import SPACES, check_chains
 from pyrecon import _core
 from pyrecon.segmentation import affinity_matrices, violations
-
-few = settings(max_examples=max(1, settings().max_examples // 4))
 
 
 def scene(kind, ndim, random):
@@ -39,7 +37,6 @@ def scene(kind, ndim, random):
 
 
 @pytest.mark.parametrize(("kind", "ndim", "neighbours"), SPACES)
-@few
 @given(seed=st.integers(0, 2**16))
 def test_the_result_is_that_of_the_heap_alone(kind, ndim, neighbours, seed):
     random = np.random.default_rng([seed, ndim, neighbours])

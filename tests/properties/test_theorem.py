@@ -37,6 +37,7 @@ def test_chains_stay_in_their_object_and_have_its_strength(graph):
     check_chains(pr.segment_graph(*graph), *graph)
 
 
+@many
 @given(graphs(most_spels=3, objects=(2,), values=st.sampled_from([0, 0.5, 1])))
 def test_enumeration_finds_no_other_solution(graph):
     rows = [(0, 0, 0), *((r, r * a, r * b) for r in (0.5, 1) for a, b in ((1, 0), (0, 1), (1, 1)))]
