@@ -1,9 +1,12 @@
 """Opening files with clear errors, and writing them whole or not at all."""
 
+import errno
 import os
 import secrets
+import shutil
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
@@ -34,6 +37,10 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise ValueError(f"{path} cannot be read as {kind}: {error}") from error
 
 
+def warn(path: Path, doubt: str) -> None:
+    warnings.warn(f"{path.name}: {doubt}", stacklevel=3)
+
+
 def writable(path: PathLike, suffixes: Sequence[str]) -> Path:
     """Checks what can be checked before the work that makes an output."""
     target = Path(path).expanduser()
@@ -49,17 +56,45 @@ def writable(path: PathLike, suffixes: Sequence[str]) -> Path:
 
 
 @contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """Yields a temporary name beside ``target``, which becomes ``target`` if all goes well."""
-    real = target.resolve()
-    partial = real.with_name(f".partial-{secrets.token_hex(6)}{suffix_of(target)}")
+def writing(target: Path) -> Iterator[Path]:
+    """Yields a temporary name beside ``target``, and clears it away. Errors name ``target``."""
+    partial = target.resolve().with_name(f".partial-{secrets.token_hex(6)}{suffix_of(target)}")
     try:
         yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(real)
+    except OSError as error:
+        if not error.strerror or partial.name not in str(error.filename or partial):
+            raise  # it is about another file
+        limit = " (there is a limit on a file's size)" * (error.errno == errno.EFBIG)
+        named = type(error)(f"cannot write {target}: {error.strerror.lower()}{limit}")
+        named.errno = error.errno
+        raise named from None
     finally:
-        partial.unlink(missing_ok=True)
+        shutil.rmtree(partial, ignore_errors=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yields a temporary name beside ``target``, which becomes ``target`` if all goes well."""
+    with writing(target) as partial:
+        try:
+            yield partial
+        except OSError as error:
+            if error.errno is None:
+                _settle(partial)
+            raise
+        _settle(partial)
+        partial.replace(target.resolve())
+
+
+def _settle(path: Path) -> None:
+    """Libraries hide why a write fell short, or even that it did. One more byte brings it out."""
+    with path.open("ab", buffering=0) as file:
+        size = file.tell()
+        file.write(b"\0")
+        file.truncate(size)
+        os.fsync(file.fileno())
 
 
 def made_folder(path: Path) -> Path:

@@ -1,8 +1,6 @@
 """Videos, written a frame at a time."""
 
 import re
-import secrets
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -15,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks
 from pyrecon._runtime import extra
-from pyrecon.io.files import PathLike, replacing, suffix_of, writable
+from pyrecon.io.files import PathLike, replacing, suffix_of, writable, writing
 
 Pixels = NDArray[np.uint8]
 SUFFIXES = (".mp4", ".gif")
@@ -117,9 +115,8 @@ def _write_gif(path: Path, frames: Iterator[Pixels], fps: float) -> None:
 def _write_folder(folder: Path, frames: Iterator[Pixels]) -> None:
     from PIL import Image
 
-    partial = folder.with_name(f".partial-{secrets.token_hex(6)}")
-    partial.mkdir()
-    try:
+    with writing(folder) as partial:
+        partial.mkdir()
         for number, frame in enumerate(frames):
             Image.fromarray(frame).save(partial / f"frame-{number:05d}.png", compress_level=2)
         folder.mkdir(exist_ok=True)
@@ -128,5 +125,3 @@ def _write_folder(folder: Path, frames: Iterator[Pixels]) -> None:
             stale.discard(file.replace(folder / file.name).name)
         for name in stale:
             (folder / name).unlink()
-    finally:
-        shutil.rmtree(partial)
