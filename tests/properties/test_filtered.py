@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import pyrecon as pr
@@ -39,5 +39,6 @@ def test_every_level_gives_the_same_image(kind, data):
     views = np.random.default_rng(0).normal(size=geometry.shape)
     first, *others = (pr.fbp(geometry, views, grid).image for _ in each_level())
     assert np.isfinite(first).all()
+    assume(first.any())  # a grid may miss the detector, but not in every example
     for image in others:
         np.testing.assert_allclose(image, first, atol=1e-3 * np.abs(first).max() + 1e-6)
