@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import pyrecon as pr
+from pyrecon import _memory
 
 # Each is one call into C++ that would run for many minutes.
 ENDLESS = {
@@ -63,3 +64,43 @@ def test_the_number_of_threads():
     assert pr.build_info()["threads"] == 3
     with pytest.raises(ValueError, match="at least 1"):
         pr.set_threads(0)
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "left"),
+    [
+        ("0::/", {"memory.max": 900, "memory.current": 800}, 100),
+        ("0::/", {"memory.max": 900, "memory.current": 950}, 0),
+        ("0::/", {"memory.max": "max", "memory.current": 800}, 1024e3),
+        (
+            "0::/hidden",
+            {
+                "memory.max": 900,
+                "memory.current": 800,
+                "memory.stat": "file 700\nshmem 200\ninactive_file 300\nactive_file 200",
+            },
+            600,
+        ),
+        (
+            "0::/job/step",
+            {"job/step/memory.max": 900, "job/memory.max": 2000, "job/memory.current": 1700},
+            300,
+        ),
+        (
+            "5:cpu:/other\n4:hugetlb,memory:/job\n0::/",
+            {
+                "memory/job/memory.limit_in_bytes": 1 << 62,
+                "memory/job/memory.usage_in_bytes": 800,
+                "memory/job/memory.stat": "inactive_file 1\ntotal_inactive_file 50\n"
+                "hierarchical_memory_limit 900",
+            },
+            150,
+        ),
+    ],
+)
+def test_a_container_has_its_limit_less_what_it_cannot_drop(monkeypatch, groups, files, left):
+    system = {"/proc/meminfo": "MemAvailable: 1000 kB", "/proc/self/cgroup": groups}
+    system |= {f"/sys/fs/cgroup/{name}": f"{text}\n" for name, text in files.items()}
+    monkeypatch.delenv("PYRECON_MEMORY", raising=False)
+    monkeypatch.setattr(_memory, "_text", lambda path: system.get(os.path.normpath(path), ""))
+    assert _memory.available() == left

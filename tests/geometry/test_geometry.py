@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 import pyrecon as pr
+from pyrecon.io.scanners.building import scanner_of
 
 ANGLES = np.array([0.0, 0.7, 2.9])
 FAN = {"columns": 7, "pixel_size": 2.0, "source_to_axis": 50.0, "source_to_detector": 80.0}
 CONE = FAN | {"rows": 4, "pixel_size": (3.0, 2.0)}
+HELIX = pr.PiHelix(ANGLES, rows=4, columns=7, radius=50, pitch=9, fan_angle=0.4)
 EVERY = [
     pr.Grid((3, 4, 5), (1, 2, 3), 0.5),
     pr.ParallelBeam(ANGLES, columns=5, axis_column=1.2),
@@ -73,6 +75,67 @@ def test_degrees_are_refused(angles):
         pr.ParallelBeam(angles, columns=3)
     with pytest.raises(ValueError, match="looks like degrees"):
         pr.ConeBeam(angles, pitch=1.0, **CONE)
+
+
+@pytest.mark.parametrize(
+    "angles",
+    [
+        np.arange(150) * 1.2,
+        np.arange(150, dtype=np.float32) * 2.4,
+        np.arange(150) * 1.2 + np.random.default_rng(0).normal(0, 1e-3, 150),
+        np.linspace(-20, 20, 14),
+        np.linspace(0, 47.3, 90),
+        np.arange(-5, 6),
+        [0, 45],
+    ],
+)
+def test_degrees_that_could_be_radians_are_warned_of(angles):
+    for geometry in (*EVERY[1:3], pr.PetRing(ANGLES, columns=3, radius=90, pixel_size=1)):
+        with pytest.warns(UserWarning, match="looks like degrees"):
+            geometry.replace(angles=angles)
+        geometry.replace(angles=np.deg2rad(angles))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda unit: pr.ConeBeam(unit(np.arange(2000) * 0.36), pitch=1.0, **CONE),
+        lambda unit: HELIX.replace(angles=unit(np.linspace(-360, 360, 4321))),
+        lambda unit: HELIX.replace(fan_angle=unit(3.0)),
+        lambda unit: pr.ConeBeam(ANGLES, detector_tilt=unit(0.5), **CONE),
+        lambda unit: pr.VectorBeam.c_arm(ANGLES, unit(1.5), **CONE),
+        lambda unit: pr.PetPanels(tilts=3, tilt_step=unit(1.0)),
+        lambda unit: pr.phantoms.Ellipsoid((0, 0), (1, 2), rotation=unit(30)),
+    ],
+)
+def test_every_angle_argument_notices_degrees(make):
+    make(np.deg2rad)
+    with pytest.warns(UserWarning, match="looks like degrees"):
+        make(np.asarray)
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3, 7.5])
+@pytest.mark.parametrize("views", [97, 360, 1001])
+def test_several_turns_in_radians_pass(turns, views):
+    for endpoint in (False, True):
+        angles = np.linspace(0, 2 * np.pi * turns, views, endpoint=endpoint, dtype=np.float32)
+        assert pr.ParallelBeam(angles + 1, columns=3).shape == (views, 3)
+
+
+@pytest.mark.parametrize("geometry", [*EVERY[1:4], HELIX], ids=lambda g: type(g).__name__)
+def test_settings_build_the_same_rays(geometry):
+    built = scanner_of(geometry._settings(), geometry.shape)
+    assert type(built) is pr.geometry.KINDS[type(geometry).__name__]
+    np.testing.assert_allclose(built.rays(), geometry.rays(), atol=1e-9)
+
+
+def test_a_band_has_the_rays_of_its_rows():
+    for geometry in (EVERY[3], pr.VectorBeam.c_arm(ANGLES, 0.3, **CONE)):
+        rays = np.array(geometry.rays())
+        np.testing.assert_allclose(geometry._band(slice(1, 4)).rays(), rays[:, :, 1:], atol=1e-9)
+    assert HELIX._band(HELIX._rows_seeing(EVERY[0])) is HELIX
+    with pytest.raises(ValueError, match="cannot be cut"):
+        HELIX._band(slice(1, 2))
 
 
 def test_long_helices_and_golden_angles_are_not_taken_for_degrees():

@@ -142,6 +142,85 @@ def test_truncated_rows_lose_their_bright_rim():
     assert np.abs(carried - 1).max() < 0.3 * np.abs(plain - 1).max()
 
 
+def without(geometry, *gaps):
+    """A full turn in steps of 1°, less those (first, end) degrees."""
+    lost = np.concatenate([np.arange(*gap) for gap in gaps]) % 360
+    return geometry.replace(angles=np.deg2rad(np.setdiff1d(np.arange(360), lost)))
+
+
+@pytest.mark.parametrize(
+    "gaps", [[(40, 100)], [(40, 60), (120, 150)], [(-9, 9), (50, 80), (90, 102)]]
+)
+@pytest.mark.parametrize(
+    "geometry",
+    [FAN, CONE, FAN.replace(columns=120, axis_column=48), PARALLEL.replace(axis_column=48.3)],
+    ids=["fan", "cone", "shifted fan", "shifted parallel"],
+)
+def test_opposite_rays_fill_the_gaps_of_a_turn(geometry, gaps):
+    grid = PLANE if geometry.ndim == 2 else VOLUME
+    assert error_and_likeness(without(geometry, *gaps), grid, filter="shepp-logan")[0] < 0.035
+
+
+@pytest.mark.parametrize(
+    ("geometry", "grid"),
+    [
+        CASES["parallel, shifted"],
+        CASES["fan, shifted"],
+        (CONE.replace(columns=80, axis_column=15.2), VOLUME),
+    ],
+)
+def test_a_shifted_detector_keeps_its_values_across_a_gap(geometry, grid):
+    with pytest.warns(UserWarning, match="9° of the turn are missing"):
+        assert error_and_likeness(without(geometry, (40, 49)), grid, filter="hann")[0] < 0.06
+    with pytest.warns(UserWarning, match="wider than the short side"):
+        error_and_likeness(without(geometry, (240, 360)), grid)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "gaps", "missed"),
+    [
+        (PARALLEL, [(50, 90), (140, 360)], 80),
+        (PARALLEL, [(20, 30), (60, 80), (100, 140), (180, 360)], 70),
+        (FAN, [(40, 80), (220, 260)], 40),
+        (FAN, [(100, 130), (250, 360)], 30),
+        (CONE, [(10, 30), (180, 220)], 20),
+    ],
+)
+def test_lines_that_no_view_holds_are_warned_of(geometry, gaps, missed):
+    holed = without(geometry, *gaps)
+    with pytest.warns(UserWarning, match=f"miss {missed}° of 180°"):
+        pr.fbp(holed, np.ones(holed.shape), PLANE if holed.ndim == 2 else VOLUME)
+
+
+@pytest.mark.parametrize(
+    "angles",
+    [
+        HALF[::15],
+        np.random.default_rng(1).uniform(0, np.pi, 60),
+        np.arange(40) * np.pi * (5**0.5 - 1) / 2,
+        HALF[::10].repeat(6) + np.random.default_rng(1).normal(0, 1e-3, 90),
+    ],
+    ids=["few", "random", "golden", "repeated"],
+)
+def test_sparse_views_are_not_taken_for_gaps(angles):
+    truth, smooth = truth_and_interior(PLANE)
+    geometry = PARALLEL.replace(angles=angles)
+    image = pr.fbp(geometry, scanned(geometry), PLANE).image
+    assert image[smooth].mean() == pytest.approx(truth[smooth].mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("case", ["stack, tilted", "cone", "cone, tilted", "cone, tilted, curved"])
+def test_a_slab_needs_only_the_rows_that_see_it(case):
+    whole, slab = CASES[case][0], VOLUME.replace(shape=(2, 56, 64), center=(3, 1, -1))
+    rows, data = whole._rows_seeing(slab), scanned(whole)
+    assert rows.stop - rows.start < 0.7 * whole.rows
+    found, right = (
+        pr.fbp(*scan, slab).image for scan in ((whole._band(rows), data[:, rows]), (whole, data))
+    )
+    smooth = truth_and_interior(slab)[1]
+    assert np.abs(found - right)[smooth].max() < (0.035 if whole.detector_tilt else 1e-4)
+
+
 def test_a_scan_that_is_too_short_warns():
     with pytest.warns(UserWarning, match="span 120°.*needs 180°"):
         pr.fbp(PARALLEL.replace(angles=HALF[:100]), np.ones((100, 121)), PLANE)

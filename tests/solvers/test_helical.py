@@ -123,3 +123,11 @@ def test_blobs_start_from_an_analytic_result(lattice):
     assert (
         np.abs(pr.art(A, data, iterations=0, start=first).image - first.image)[FLAT].mean() < 0.03
     )
+
+
+def test_fbp_warns_of_gaps_and_of_a_shifted_detector():
+    holed = CONE.replace(angles=np.delete(CONE.angles, np.r_[60:70, 100:110]))
+    with pytest.warns(UserWarning, match="the helix has gaps"):
+        pr.fbp(holed, np.ones(holed.shape), GRID)
+    with pytest.warns(UserWarning, match="wider than the short side"):
+        pr.fbp(CONE.replace(axis_column=CONE.columns / 3), np.ones(CONE.shape), GRID)

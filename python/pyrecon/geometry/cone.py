@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon.geometry.helix import Helix
-from pyrecon.geometry.orbit import DivergentOrbit, checked_angles
+from pyrecon.geometry.orbit import DivergentOrbit
+from pyrecon.geometry.radians import checked_angles
 
 
 class ConeBeam(DivergentOrbit):

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from pyrecon.geometry.orbit import DivergentOrbit, checked_angles
+from pyrecon.geometry.orbit import DivergentOrbit
+from pyrecon.geometry.radians import checked_angles
 
 
 class FanBeam(DivergentOrbit):

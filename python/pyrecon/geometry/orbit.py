@@ -5,44 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats
 from pyrecon.geometry.base import Beam, Frames, turning_axes
 from pyrecon.geometry.grid import Grid
+from pyrecon.geometry.radians import warn_if_degrees
 from pyrecon.geometry.upright import upright
-
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_GOLDEN_STEPS = np.pi * np.array([_GOLDEN, 1 - _GOLDEN, 2 * _GOLDEN, 2 - 2 * _GOLDEN])
-
-
-def _look_like_degrees(angles: Doubles, helical: bool) -> bool:
-    turns = np.ptp(angles) / (2 * np.pi)
-    if turns <= 2:
-        return False
-    step = np.median(np.abs(np.diff(angles)))
-    if np.abs(step - _GOLDEN_STEPS).min() < 1e-3:
-        return False
-    # Nobody steps by a round number of radians for several turns.
-    if angles.size > 4 and np.allclose(20 * angles, np.round(20 * angles), rtol=0, atol=1e-3):
-        return True
-    return bool(turns > 8 and (not helical or step > 0.45))
-
-
-def checked_angles(angles: ArrayLike, helical: bool = False) -> Doubles:
-    array = _checks.doubles("angles", angles)
-    if array.ndim != 1:
-        raise ValueError(
-            f"angles must be a 1D array with one angle for each view, got shape {array.shape}"
-        )
-    if _look_like_degrees(array, helical):
-        raise ValueError(
-            f"angles run from {array.min():g} to {array.max():g}, which looks like degrees; "
-            "they must be radians, so use np.deg2rad(angles)"
-            + ("" if helical else ", or angles % (2 * np.pi) if they are radians already")
-        )
-    return array
 
 
 class Orbit(Beam):
@@ -74,6 +43,7 @@ class Orbit(Beam):
             raise ValueError("center_row and detector_tilt need a detector with rows")
         if abs(tilt) > np.pi / 4:
             raise ValueError(f"detector_tilt is in radians, and at most π/4 either way; got {tilt}")
+        warn_if_degrees("detector_tilt", tilt, usual=0.4)
         self._set(
             rows=rows,
             columns=columns,

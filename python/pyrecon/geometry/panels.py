@@ -10,6 +10,7 @@ from pyrecon import _checks
 from pyrecon._checks import Bools, Doubles, Shape
 from pyrecon.geometry.base import Beam, Frames, turning_axes
 from pyrecon.geometry.parallel import ParallelBeam
+from pyrecon.geometry.radians import warn_if_degrees
 
 _STEEPEST = math.radians(75)
 
@@ -66,6 +67,7 @@ class PetPanels(Beam):
                 f"the tilts reach {math.degrees(steepest):.0f}°, and may reach 75°; tilt_step is "
                 "in radians"
             )
+        warn_if_degrees("tilt_step", self.tilt_step * (self.tilts > 1), usual=0.5)
         if self.columns * self.pixel_size > self.diameter:
             raise ValueError(
                 f"a panel is {self.columns * self.pixel_size:g} wide, which is more than the "

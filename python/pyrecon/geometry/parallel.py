@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from pyrecon.geometry.orbit import Orbit, checked_angles
+from pyrecon.geometry.orbit import Orbit
+from pyrecon.geometry.radians import checked_angles
 
 
 class ParallelBeam(Orbit):

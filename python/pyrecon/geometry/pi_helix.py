@@ -11,7 +11,7 @@ from pyrecon._checks import Doubles
 from pyrecon.geometry.base import Beam, Frames, turning_axes
 from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.geometry.helix import Helix
-from pyrecon.geometry.orbit import checked_angles
+from pyrecon.geometry.radians import checked_angles, warn_if_degrees
 
 
 class PiHelix(Beam):
@@ -62,6 +62,7 @@ class PiHelix(Beam):
             raise ValueError(
                 f"fan_angle must be under π; {fan_angle} looks like degrees, so use np.deg2rad"
             )
+        warn_if_degrees("fan_angle", self.fan_angle, usual=1.9)
 
     @classmethod
     def covering(

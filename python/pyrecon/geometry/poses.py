@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon.geometry.base import turning_axes
-from pyrecon.geometry.orbit import checked_angles
+from pyrecon.geometry.radians import checked_angles, warn_if_degrees
 
 
 def of_c_arm(
@@ -18,6 +18,7 @@ def of_c_arm(
         raise ValueError(f"elevations must be one angle, or one for each of the {len(turns)} views")
     if np.abs(lifts).max() > np.pi / 2:
         raise ValueError("elevations are in radians, and at most π/2 either way; use np.deg2rad")
+    warn_if_degrees("elevations", lifts, usual=0.99)
     height, width = _checks.positive_per_axis("pixel_size", pixel_size, 2)
     if _checks.positive("source_to_detector", to_detector) < _checks.positive(
         "source_to_axis", to_axis

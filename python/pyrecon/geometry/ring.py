@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats, Indices
-from pyrecon.geometry.orbit import Orbit, checked_angles
+from pyrecon.geometry.orbit import Orbit
 from pyrecon.geometry.parallel import ParallelBeam
+from pyrecon.geometry.radians import checked_angles
 
 
 class PetRing(Orbit):

@@ -58,6 +58,11 @@ class Upright:
         _core.rectify(views, matrices[part], arc, center, out)
         return out
 
+    def profile(self, data: Floats) -> Doubles:
+        """Each column's sum over the rows of some views."""
+        some = (self.views(data, slice(n, n + 1)) for n in range(0, len(data), 1 + len(data) // 64))
+        return np.asarray(sum(view.sum(axis=(0, 1), dtype=np.float64) for view in some))
+
 
 def upright(geometry: Geometry) -> Upright:
     if (beam := geometry._beam) is None:

@@ -10,6 +10,7 @@ from pyrecon._checks import Doubles, Floats
 from pyrecon._value import Value
 from pyrecon.geometry.base import Geometry, checked_geometry, in_3d
 from pyrecon.geometry.grid import Grid, checked_grid
+from pyrecon.geometry.radians import warn_if_degrees
 
 
 class Ellipsoid(Value):
@@ -68,6 +69,7 @@ def _matrix(rotation: ArrayLike, ndim: int) -> Doubles:
             "rotation must be an angle, three angles in 3D, or an orthogonal "
             f"{ndim} × {ndim} matrix; got {rotation!r}"
         )
+    warn_if_degrees("rotation", given, usual=2 * np.pi)
     matrix = np.eye(3)
     # About z, x turns towards y; about y, z towards x; about x, y towards z.
     for angle, (start, end) in zip(given.ravel(), ((2, 1), (0, 2), (1, 0)), strict=False):

@@ -1,6 +1,7 @@
 """Filtered back projection."""
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,17 +55,18 @@ def fbp(
         progress: Show a progress bar.
     """
     _memory.require_array(checked_grid(grid).shape, 4, "an image")
-    if isinstance(geometry, PetPanels):
+    if checked_geometry(geometry)._family == "panels":
+        panels = cast(PetPanels, geometry)
         if truncated:
             raise ValueError("the 3D reprojection method needs the whole object within the panels")
         given = _checks.shaped("data", data, geometry.shape, "geometry", geometry._axes)
-        values = _checks.floats("data", np.where(geometry.measured, given, np.float32(0)))
+        values = _checks.floats("data", np.where(panels.measured, given, np.float32(0)))
 
         def plain(level: Geometry, rows: Floats, onto: Grid) -> Floats:
             return fbp(level, rows, onto, filter, cutoff=cutoff).image
 
-        return Result(reprojection_fbp(geometry, values, grid, plain, filter, cutoff, progress))
-    values = checked_geometry(geometry)._checked_data(data)
+        return Result(reprojection_fbp(panels, values, grid, plain, filter, cutoff, progress))
+    values = geometry._checked_data(data)
     if geometry.ndim == grid.ndim:
         geometry._check_scale(grid)
     geometry, values = geometry._evened(values)
@@ -83,7 +85,8 @@ def fbp(
             "iterative solver"
         )
     parallel = scan.detector == "parallel"
-    shares, margins = redundancy_weights(angles, scan.fan_angles, scan.offsets, parallel)
+    profile = partial(scan.profile, values)
+    shares, margins = redundancy_weights(angles, scan.fan_angles, scan.offsets, parallel, profile)
     shares = (shares * radii[:, None]).astype(np.float32)
     cosines = scan.cosines().astype(np.float32)
     arc = scan.detector == "curved"

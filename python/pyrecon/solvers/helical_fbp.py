@@ -16,9 +16,11 @@ import numpy as np
 from pyrecon import _core
 from pyrecon._checks import Doubles, Floats
 from pyrecon._runtime import chunks, in_threads, progress_bar
+from pyrecon.geometry.arcs import are_gaps
 from pyrecon.geometry.grid import Grid
 from pyrecon.geometry.helix import Helix
 from pyrecon.solvers.filters import RampFilter
+from pyrecon.solvers.redundancy import overhangs, warn_of_streaks
 
 _BATCH = 1 << 21  # bins back projected at a time
 _FULL_WEIGHT = 0.7  # the middle part of an ordinary detector's height; Stierstorfer's Q
@@ -64,9 +66,14 @@ def helical_fbp(
 ) -> Floats:
     _check(helix, grid)
     rebinning = _Rebinning(helix, data)
-    fan = rebinning.fan
+    fan, steps = rebinning.fan, np.diff(rebinning.angles)
+    if (gaps := steps[are_gaps(steps)]).size:
+        widest = np.rad2deg(gaps.max() - np.median(steps))
+        warn_of_streaks(f"the helix has gaps of up to {widest:.0f}° between its views")
+    if overhangs(helix.fan / np.diff(helix.fan).mean(), lambda: data.sum((0, 1), np.float64)):
+        warn_of_streaks("the object is wider than the short side of the helix's shifted detector")
     first, last = rebinning.angles[0] - fan[0], rebinning.angles[-1] - fan[-1]
-    count = max(2, round(np.pi / np.median(np.diff(rebinning.angles))))
+    count = max(2, round(np.pi / np.median(steps)))
     starts = first + np.arange(count) * np.pi / count
     ramp = make_filter(len(fan), rebinning.step)
 
