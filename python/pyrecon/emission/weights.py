@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks
 from pyrecon._checks import Floats
 from pyrecon.emission.placing import placed
-from pyrecon.operators.base import Operator, checked_operator
-from pyrecon.operators.composed import FWHM
+from pyrecon.operators.base import Operator
+from pyrecon.operators.composed import FWHM, bin_values
+from pyrecon.operators.functions import as_packed
 from pyrecon.solvers.poisson import checked_counts
 
 
@@ -103,8 +104,10 @@ def typical_strength(A: Operator, counts: ArrayLike, attenuation: ArrayLike | No
     It says that neighbours differ by about as much as that mean, and so counts for less as the
     counts grow. Try a tenth of it, and ten times it, too; with side information, more pays.
     """
-    measured = checked_counts("counts", checked_operator(A)._shaped_range("counts", counts))
-    seen = A.back(np.broadcast_to(1 if attenuation is None else attenuation, A.range_shape))
+    A = as_packed(A)
+    measured = checked_counts("counts", A._shaped_range("counts", counts))
+    survival = bin_values("attenuation", 1 if attenuation is None else attenuation, A.range_shape)
+    seen = A.back(np.broadcast_to(survival, A.range_shape))
     if not measured.any() or not seen.any():
         return 0.0
     activity = measured.sum(dtype=np.float64) / seen.sum(dtype=np.float64)

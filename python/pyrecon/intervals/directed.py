@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Doubles
 from pyrecon._value import Value
+from pyrecon.operators.composed import not_negative
 
 
 class Interval(Value):
@@ -50,8 +51,10 @@ class Interval(Value):
     ) -> "Interval":
         other = other if isinstance(other, Interval) else Interval(other)
         pairs = [np.stack([one.lower, one.upper], axis=-1) for one in (self, other)]
-        if min(pairs[0].min(), pairs[1].min()) < 0 or (divides and not pairs[1].all()):
-            raise ValueError("interval products and quotients need positive bounds")
+        need = "interval products and quotients need positive bounds"
+        pairs = [not_negative("a bound", pair, f"; {need}") for pair in pairs]
+        if divides and not pairs[1].all():
+            raise ValueError(need)
         first, second = (np.ascontiguousarray(pair) for pair in np.broadcast_arrays(*pairs))
         result = np.empty_like(first)
         operation(first, second, result)

@@ -10,30 +10,24 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Floats
-from pyrecon.geometry import ParallelBeam, PetRing
 from pyrecon.intervals.directed import Interval
-from pyrecon.operators.base import Operator, checked_operator
+from pyrecon.operators.base import Operator
+from pyrecon.operators.functions import as_packed
+from pyrecon.operators.packed import Packed
 
 
 class Extremes:
     """Takes packed images of ``A`` to packed ones of ``operator``, whose projections are bounds."""
 
-    def __init__(self, A: Operator, support: int, across_slices: bool | None) -> None:
+    def __init__(self, A: Packed, support: int, across_slices: bool | None) -> None:
         if _checks.count("support", support) not in (2, 3):
             raise ValueError(f"support is the width of a cell in pixels, 2 or 3; got {support}")
-        ndim = len(A._voxel_sizes("an interval projection"))
+        ndim = len(A._traits.basis._voxel_sizes("an interval projection"))
         self._A, self._support, self.operator = A, support, A
-        if across_slices is None:
-            scanner = getattr(A._base, "geometry", None)
-            across_slices = not isinstance(scanner, ParallelBeam | PetRing) or bool(
-                scanner.detector_tilt
-            )
+        across_slices = not A._traits.planar if across_slices is None else across_slices
         self._along = [ndim == 3 and _checks.flag("across_slices", across_slices), ndim > 1, True]
         if support == 2:  # the cells' borders pass through the pixels' centres
-            grid = getattr(getattr(A._base, "basis", None), "grid", None)
-            if grid is None:
-                raise ValueError("support=2 needs a Projector, since it shifts the grid")
-            self.operator = A._on(grid.replace(shape=np.add(grid.shape, self._along[-ndim:])))
+            self.operator = A._grown(self._along[-ndim:])
 
     def __call__(self, x: Floats, largest: bool, free: Bools | None = None) -> Floats:
         """Only ``free`` voxels, which are packed too, have wide cells. The others are known."""
@@ -66,7 +60,8 @@ def project(
     half a pixel beyond the grid, and those of 3 are cut off at it. In 3D they reach
     ``across_slices`` too, except by default in a stack of parallel planes, where no ray does.
     """
-    extremes = Extremes(checked_operator(A), support, across_slices)
+    A = as_packed(A)
+    extremes = Extremes(A, support, across_slices)
     given = (image.lower, image.upper) if isinstance(image, Interval) else (image, image)
     lower, upper = (
         extremes.operator._project(

@@ -1,10 +1,13 @@
 """Linear maps from images to projections."""
 
-from pyrecon.operators.base import Operator
+from pyrecon.operators import algebra as _algebra  # noqa: F401  (completes Operator)
+from pyrecon.operators.base import Operator, check_transpose
 from pyrecon.operators.blobs import Blobs
 from pyrecon.operators.composed import DetectorBlur, ImageBlur, Scaled
+from pyrecon.operators.functions import from_functions
 from pyrecon.operators.matrix import MatrixOperator
 from pyrecon.operators.projector import Projector
+from pyrecon.operators.stacked import stack
 from pyrecon.operators.voxels import Voxels
 
 __all__ = [
@@ -16,4 +19,7 @@ __all__ = [
     "Projector",
     "Scaled",
     "Voxels",
+    "check_transpose",
+    "from_functions",
+    "stack",
 ]

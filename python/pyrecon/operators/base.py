@@ -1,21 +1,200 @@
-"""The linear map from coefficients to projections, as users and solvers see it."""
+"""The linear map from coefficients to projections, as users see it and write it."""
 
+import inspect
 import math
+import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial, wraps
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from pyrecon import _checks, _memory
-from pyrecon._checks import Bools, Floats, Indices, Shape
+from pyrecon import _checks
+from pyrecon._checks import Floats, Shape
 from pyrecon._runtime import chunks
-from pyrecon._value import Value
-from pyrecon.geometry.grid import Grid
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
+
+# The results of the algebra are operators themselves, so algebra.py enters their classes here.
+ALGEBRA: dict[str, Callable[..., "Operator"]] = {}
+
+
+class Operator(ABC):
+    """A system matrix A.
+
+    A subclass sets ``domain_shape`` and ``range_shape``, and defines ``forward(x)`` and its
+    transpose ``back(y)``. Each is given a float32 copy of its argument; what it returns is checked,
+    and ``out`` is dealt with for it. The first axis of the projections counts the views.
+    """
+
+    domain_shape: Shape
+    range_shape: Shape
+    dtype = np.dtype(np.float32)
+    __array_ufunc__ = None  # a NumPy number times an operator is an operator
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for name in () if cls.__module__.startswith("pyrecon.") else ("forward", "back"):
+            if inspect.isfunction(method := vars(cls).get(name)):
+                setattr(cls, name, _guarded(name, method))
+
+    @abstractmethod
+    def forward(self, x: ArrayLike, out: Floats | None = None) -> Floats:
+        """The projections A x; in ``out`` if given, which must be float32 and in C order."""
+
+    @abstractmethod
+    def back(self, y: ArrayLike, out: Floats | None = None) -> Floats:
+        """The back projection Aᵀ y: the exact transpose of `forward`."""
+
+    @property
+    def T(self) -> "Operator":
+        """The transpose."""
+        return ALGEBRA["transpose"](self)
+
+    def subset(self, views: ArrayLike | slice) -> "Operator":
+        """Only those views: their indices, a slice, or True for each."""
+        return ALGEBRA["subset"](self, views)
+
+    @overload
+    def __matmul__(self, other: "Operator") -> "Operator": ...
+    @overload
+    def __matmul__(self, other: ArrayLike) -> Floats: ...
+    def __matmul__(self, other: "Operator | ArrayLike") -> "Operator | Floats":
+        if isinstance(other, Operator):
+            return ALGEBRA["product"](self, other)
+        flat = np.ndim(other) == 1 < len(shapes_of(self)[0]) and np.size(other) == self.shape[1]
+        return self.matvec(other) if flat else self.forward(other)
+
+    def __mul__(self, factor: float) -> "Operator":
+        if not isinstance(factor, numbers.Real) and getattr(factor, "ndim", None) != 0:
+            raise TypeError(
+                f"an operator can be multiplied by a real number, not {type(factor).__name__}; "
+                "A @ x applies it, and pyrecon.operators.Scaled takes a factor for each bin"
+            )
+        return ALGEBRA["multiple"](self, factor)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Operator":
+        return -1 * self
+
+    def norm(self, tolerance: float = 1e-5) -> float:
+        """The largest singular value, from below, by Golub and Kahan's bidiagonalization.
+
+        It stops once a step adds less than the part ``tolerance``.
+        """
+        _checks.positive("tolerance", tolerance)
+        now: Any = np.random.default_rng(0).uniform(-0.5, 1, shapes_of(self)[0])
+        now, before, lengths, found = now / np.linalg.norm(now), 0.0, [0.0], 0.0
+        for step in range(400):
+            new = (self.back if step % 2 else self.forward)(now) - lengths[-1] * np.float64(before)
+            lengths.append(float(np.linalg.norm(np.float64(new))))
+            last, found = found, float(np.linalg.norm(_tridiagonal(lengths[1:]), 2))
+            if found - last <= tolerance * found:
+                break
+            now, before = new / lengths[-1], now
+        return found
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed, which it keeps as attributes."""
+        names = inspect.signature(type(self)).parameters
+        return type(self)(**{n: getattr(self, n) for n in names if n not in changes}, **changes)
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """That of the matrix. With `matvec` and `rmatvec` it serves ``scipy.sparse.linalg``."""
+        columns, rows = map(math.prod, shapes_of(self))
+        return rows, columns
+
+    def matvec(self, x: ArrayLike) -> Floats:
+        """`forward` on flat arrays."""
+        return np.ravel(self.forward(np.reshape(x, self.domain_shape)))
+
+    def rmatvec(self, y: ArrayLike) -> Floats:
+        """`back` on flat arrays."""
+        return np.ravel(self.back(np.reshape(y, self.range_shape)))
+
+    def as_scipy(self) -> "LinearOperator":
+        """A SciPy ``LinearOperator`` on flattened arrays."""
+        from scipy.sparse.linalg import LinearOperator
+
+        columns, rows = map(math.prod, shapes_of(self))
+        return LinearOperator((rows, columns), self.matvec, self.rmatvec, dtype=np.float32)
+
+
+def _tridiagonal(beside: list[float]) -> _checks.Doubles:
+    return np.diag(beside, 1) + np.diag(beside, -1)
+
+
+def checked_operator(operator: object) -> Operator:
+    kinds = "a pyrecon.Projector, MatrixOperator or other Operator (see operators.from_functions)"
+    return _checks.instance("A", operator, Operator, kinds)  # type: ignore[type-abstract]
+
+
+def checked_shape(name: str, shape: Any) -> Shape:
+    if not (lengths := _checks.shape(name, [shape] if np.ndim(shape) == 0 else shape)):
+        raise ValueError(f"{name} must have an axis; one number has the shape (1,)")
+    return lengths
+
+
+def shapes_of(A: Operator) -> tuple[Shape, Shape]:
+    """The domain's and the range's, in whatever form a subclass gives them."""
+    if not (hasattr(A, "domain_shape") and hasattr(A, "range_shape")):
+        raise TypeError(f"{type(A).__name__} must set domain_shape and range_shape")
+    domain = checked_shape("domain_shape", A.domain_shape)
+    return domain, checked_shape("range_shape", A.range_shape)
+
+
+def checked_out(out: Any, shape: Shape) -> Floats:
+    """The array for a result: ``out`` itself, or else a new one."""
+    if out is None:
+        return np.empty(shape, np.float32)
+    if not isinstance(out, np.ndarray) or out.dtype != np.float32:
+        got = getattr(out, "dtype", type(out).__name__)
+        raise TypeError(f"out must be a NumPy array of float32, got {got}")
+    _checks.shaped("out", out, shape, "result")
+    if not out.flags.carray:
+        raise ValueError("out must be writable and contiguous in C order, as from np.empty")
+    return out
+
+
+def call_guarded(
+    A: Operator, name: str, function: Callable[[Floats], Any], values: ArrayLike, out: Any = None
+) -> Floats:
+    """A user's ``forward`` or ``back``, which shares no array with its caller."""
+    takes, gives = shapes_of(A)[:: 1 if name == "forward" else -1]
+    out, argument = checked_out(out, gives), "x" if name == "forward" else "y"
+    given = _checks.floats(argument, _checks.shaped(argument, values, takes, "operator"))
+    what = f"what {name} returns"
+    out[...] = _checks.floats(what, _checks.shaped(what, function(given.copy()), gives, "operator"))
+    return out  # type: ignore[no-any-return]
+
+
+def _guarded(name: str, method: Callable[..., Any]) -> Callable[..., Floats]:
+    @wraps(method)
+    def guarded(self: Operator, values: ArrayLike, out: Any = None, **more: Any) -> Floats:
+        return call_guarded(self, name, partial(method, self, **more), values, out)
+
+    return guarded
+
+
+def check_transpose(A: Operator, seed: int = 0) -> float:
+    """The relative mismatch of ⟨A x, y⟩ and ⟨x, Aᵀ y⟩: the largest for a few random x and y.
+
+    An exact transpose gives less than 1e-5, which is rounding in float32.
+    """
+    shapes, random, worst = shapes_of(checked_operator(A)), np.random.default_rng(seed), 0.0
+    for low in (0, -1, -1, -1):
+        x, y = (random.uniform(low, 1, shape).astype(np.float32) for shape in shapes)
+        terms = np.multiply(A.forward(x), y, dtype=float), np.multiply(x, A.back(y), dtype=float)
+        # Where a sum happens to cancel, the norm of its terms is the size that it would have had.
+        size = max(max(abs(own.sum()), np.linalg.norm(own)) for own in terms)
+        worst = max(worst, float(abs(terms[0].sum() - terms[1].sum()) / (size or 1)))
+    return worst
 
 
 @dataclass(frozen=True)
@@ -34,205 +213,6 @@ class Update:
         x += np.float32(self.relaxation) * (change if self.gain is None else change * self.gain)
         if self.nonnegative:
             np.maximum(x, 0, out=x)
-
-
-class Operator(Value, ABC):
-    """A system matrix A.
-
-    Solvers work through the private methods, on *packed* coefficients: a flat array in the
-    operator's own order, whose padding must stay zero. A *view* is an index along the first axis
-    of the projections in `_data_shape`.
-    """
-
-    @property
-    @abstractmethod
-    def domain_shape(self) -> Shape:
-        """The shape of the coefficients."""
-
-    @property
-    @abstractmethod
-    def range_shape(self) -> Shape:
-        """The shape of the projections."""
-
-    def forward(self, x: ArrayLike) -> Floats:
-        """The projections A x."""
-        self._require(1, 1, "projecting")
-        packed = self._pack(self._checked_domain("x", x))
-        return self._project(packed, self._all_views()).reshape(self.range_shape)
-
-    def back(self, y: ArrayLike) -> Floats:
-        """The back projection Aᵀ y: the exact transpose of `forward`."""
-        self._require(2, 0, "projecting back")
-        data = _checks.floats("y", self._shaped_range("y", y))
-        return self._unpack(self._back(data, self._all_views()))
-
-    def as_scipy(self) -> "LinearOperator":
-        """A SciPy ``LinearOperator`` on flattened arrays."""
-        from scipy.sparse.linalg import LinearOperator
-
-        return LinearOperator(
-            (math.prod(self.range_shape), math.prod(self.domain_shape)),
-            matvec=lambda x: self.forward(np.asarray(x).reshape(self.domain_shape)).ravel(),
-            rmatvec=lambda y: self.back(np.asarray(y).reshape(self.range_shape)).ravel(),
-            dtype=np.float32,
-        )
-
-    @property
-    def _data_shape(self) -> Shape:
-        """`range_shape`, with all views on the first axis."""
-        return self.range_shape
-
-    @property
-    def _measured(self) -> Bools | None:
-        """In `range_shape`, the bins that the scanner has, unless it has all."""
-        return None
-
-    def _used(self, mask: ArrayLike | None) -> Bools | None:
-        """The bins that a solver's ``mask`` leaves it, in `_data_shape`; None for all."""
-        used = None if mask is None else _checks.booleans("mask", self._shaped_range("mask", mask))
-        if self._measured is None:
-            return used
-        measured = np.ascontiguousarray(self._measured).reshape(self._data_shape)
-        return measured if used is None else used & measured
-
-    def _require(self, images: float, scans: float, what: str) -> None:
-        """Room for that many arrays of coefficients and of projections."""
-        size = images * math.prod(self.domain_shape) + scans * math.prod(self.range_shape)
-        _memory.require(
-            4 * size, f"{what} with an image of {self.domain_shape} and data of {self.range_shape}"
-        )
-
-    def _all_views(self) -> Indices:
-        return np.arange(self._data_shape[0], dtype=np.int64)
-
-    def _project(self, x: Floats, views: Indices) -> Floats:
-        y = np.empty((len(views), *self._data_shape[1:]), np.float32)
-        self._project_into(x, views, y)
-        return y
-
-    def _back(self, y: Floats, views: Indices) -> Floats:
-        x = self._zeros()
-        self._add_back(x, y, views, Update())
-        return x
-
-    def _ones(self) -> Floats:
-        return self._pack(np.ones(self.domain_shape, np.float32))
-
-    def _images(self, x: Floats) -> Floats:
-        """Packed voxels as (group, z, y, x, lane), where only a batch has several of those."""
-        return self._unpack(x).reshape(1, *(1, 1, *self.domain_shape)[-3:], 1)
-
-    def _from_images(self, images: Floats) -> Floats:
-        return self._pack(images.reshape(self.domain_shape))
-
-    @property
-    def _base(self) -> "Operator":
-        """The projector or matrix that it is made from."""
-        return self
-
-    def _voxel_sizes(self, user: str) -> tuple[float, ...]:
-        """Raises unless the coefficients are the voxels of an image; ``user`` needs that."""
-        base = self._base
-        if base is not self:
-            return base._voxel_sizes(user)
-        if len(self.domain_shape) > 3:
-            raise ValueError(f"{user} needs an image of up to 3 axes, not {self.domain_shape}")
-        return (1.0,) * len(self.domain_shape)
-
-    def _on(self, grid: Grid) -> "Operator":
-        """The same measurement of other voxels."""
-        raise ValueError(f"a {type(self).__name__} has no grid to change")
-
-    def _matrix(self, most: int) -> Any:
-        """As compressed rows; None if that would take more than about ``most`` weights."""
-        return None
-
-    def _checked_domain(self, name: str, x: ArrayLike) -> Floats:
-        return _checks.floats(name, _checks.shaped(name, x, self.domain_shape, "operator"))
-
-    def _shaped_range(self, name: str, y: ArrayLike) -> Any:
-        """Projections that have `range_shape`, in `_data_shape`."""
-        return _checks.shaped(name, y, self.range_shape, "operator")
-
-    def _start(self, start: ArrayLike) -> Floats:
-        """Coefficients from a solver's ``start``."""
-        if np.ndim(start) == 0:
-            return np.full(self.domain_shape, _checks.number("start", start), np.float32)
-        return self._checked_domain("start", start)
-
-    def _region(self, region: ArrayLike) -> Bools:
-        """The coefficients that a solver's ``region`` lets change."""
-        array = _checks.shaped("region", region, self.domain_shape, "operator")
-        return _checks.booleans("region", array)
-
-    def _image(self, coefficients: Floats) -> Floats:
-        return coefficients
-
-    def _warn_if_incomplete(self) -> None:
-        """Warns if the rays cannot determine the image."""
-
-    @property
-    def _grazing(self) -> float:
-        """A ray whose weights sum to less than this only grazes the basis, and measures noise."""
-        return 0.0
-
-    def _view_angles(self) -> _checks.Doubles | None:
-        """A direction for each view, where views have one."""
-        return None
-
-    @abstractmethod
-    def _zeros(self) -> Floats:
-        """Packed zeros."""
-
-    @abstractmethod
-    def _pack(self, coefficients: Floats) -> Floats:
-        """A packed copy."""
-
-    @abstractmethod
-    def _unpack(self, x: Floats) -> Floats:
-        """A copy in ``domain_shape``."""
-
-    @abstractmethod
-    def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
-        """out = A x, for those views only."""
-
-    @abstractmethod
-    def _add_back(
-        self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
-    ) -> None:
-        """x += relaxation · gain · Aᵀy. Given ``weights``, Aᵀy is divided by Aᵀweights."""
-
-    @abstractmethod
-    def _bin_order(self) -> Indices:
-        """The order in which `_kaczmarz` takes the bins of a view."""
-
-    @abstractmethod
-    def _kaczmarz(
-        self,
-        x: Floats,
-        data: Floats,
-        mask: Bools | None,
-        views: Indices,
-        update: Update,
-        cutoff: float,
-    ) -> float:
-        """ART's step for each ray of those views. Returns the sum of the squared residuals."""
-
-
-def checked_operator(operator: object) -> Operator:
-    if not isinstance(operator, Operator):
-        raise TypeError(
-            "A must be a pyrecon.Projector(geometry, basis) or MatrixOperator(matrix), "
-            f"got {type(operator).__name__}"
-        )
-    return operator
-
-
-def take_views(array: NDArray[Any], views: Indices) -> NDArray[Any]:
-    """Without a copy, where the views are consecutive."""
-    if len(views) == 1 or (np.diff(views) == 1).all():
-        return array[views[0] : views[-1] + 1]
-    return array[views]
 
 
 def reciprocal(values: Floats, least: float = 0.0, floor: float = 0.0) -> Floats:

@@ -1,52 +1,42 @@
 """One operator for many realizations, which lie side by side in the SIMD lanes."""
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core
-from pyrecon._checks import Bools, Floats, Indices, Shape
-from pyrecon.geometry import Grid
-from pyrecon.operators.base import Operator, Update
-from pyrecon.operators.composed import Composed
+from pyrecon._checks import Bools, Floats, Indices
+from pyrecon.operators.packed import Packed, bins_of
 
 LANES = _core.batch_lanes
 _MOST_WEIGHTS = 25_000_000  # of a stored matrix; a larger one would not beat the usual kernels
 
 
-class Batch(Composed):
+class Batch(Packed):
     """Coefficients are (realization, ...), and packed as (group, coefficient, lane). Projections
     are (view, group, bin, lane), from `side_by_side`. Spare lanes hold zeros."""
 
+    operator: Packed
     count: int
     _groups: int
     _stored: Any
     _blocks: dict[tuple[bytes, bool], _core.BatchRows]
 
-    def __init__(self, operator: Operator, count: int) -> None:
+    def __init__(self, operator: Packed, count: int) -> None:
         groups = -(-count // LANES)
         fits = groups * math.prod(operator.range_shape) < 1 << 31
         stored = operator._matrix(_MOST_WEIGHTS) if fits and count > 4 else None
         self._set(operator=operator, count=count, _groups=groups, _stored=stored, _blocks={})
+        (views, *bins), known = operator._data_shape, operator._traits
+        self._set_shapes((count, *operator.domain_shape), (views, groups, math.prod(bins), LANES))
 
-    @property
-    def domain_shape(self) -> Shape:
-        return (self.count, *self.operator.domain_shape)
+        def images(every: Floats) -> Floats:
+            return np.stack([known.image(one) for one in every])
 
-    @property
-    def range_shape(self) -> Shape:
-        views, *bins = self.operator._data_shape
-        return (views, self._groups, math.prod(bins), LANES)
-
-    @property
-    def _data_shape(self) -> Shape:
-        return self.range_shape
-
-    @property
-    def _measured(self) -> None:
-        return None
+        self._set(_traits=replace(known, measured=True, image=images))
 
     def _in_lanes(self, array: Floats) -> Floats:
         """From (realization, ...) to (group, flat index, lane)."""
@@ -59,9 +49,6 @@ class Batch(Composed):
         groups = self._in_lanes(every).reshape(self._groups, self.range_shape[0], -1, LANES)
         return np.ascontiguousarray(groups.swapaxes(0, 1))
 
-    def _shaped_range(self, name: str, y: ArrayLike) -> Any:
-        return y
-
     def _start(self, start: ArrayLike) -> Floats:
         if np.shape(start) == self.domain_shape:
             return _checks.floats("start", start)
@@ -69,9 +56,6 @@ class Batch(Composed):
 
     def _region(self, region: ArrayLike) -> Bools:
         return np.broadcast_to(self.operator._region(region), self.domain_shape)
-
-    def _image(self, coefficients: Floats) -> Floats:
-        return np.stack([self.operator._image(one) for one in coefficients])
 
     def _zeros(self) -> Floats:
         return np.zeros(self._groups * math.prod(self.operator.domain_shape) * LANES, np.float32)
@@ -89,13 +73,13 @@ class Batch(Composed):
     def _from_images(self, images: Floats) -> Floats:
         return images.ravel()
 
-    def _on(self, grid: Grid) -> Operator:
-        return Batch(self.operator._on(grid), self.count)
+    def _grown(self, voxels: list[bool]) -> Self:
+        return self.replace(operator=self.operator._grown(voxels))
 
     def _block(self, views: Indices, transposed: bool) -> _core.BatchRows:
         key, bins = (views.tobytes(), transposed), self.range_shape[2]
         if key not in self._blocks:
-            rows = self._stored[(views[:, None] * bins + np.arange(bins)).ravel()]
+            rows = self._stored[bins_of(views, bins)]
             rows = rows.T.tocsr() if transposed else rows
             indices = rows.indices
             if transposed:
@@ -114,13 +98,6 @@ class Batch(Composed):
             found = self.operator._project(self.operator._pack(one), views)
             out[:, number // LANES, :, number % LANES] = found.reshape(len(views), -1)
         return None
-
-    def _add_back(
-        self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
-    ) -> None:
-        update.apply(
-            x, self._back(y, views), None if weights is None else self._back(weights, views)
-        )
 
     def _back(self, y: Floats, views: Indices) -> Floats:
         if self._stored is not None:

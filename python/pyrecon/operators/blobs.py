@@ -1,25 +1,29 @@
 """The blob basis, and the operator that samples it on voxels."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks, _core
-from pyrecon._checks import Doubles, Floats, Shape
-from pyrecon._value import Value
+from pyrecon._checks import Bools, Doubles, Floats
 from pyrecon.geometry.base import in_3d
 from pyrecon.geometry.grid import Grid
 from pyrecon.geometry.lattice import Lattice
 from pyrecon.operators import kaiser_bessel
+from pyrecon.operators.base import Update
+from pyrecon.operators.basis import Basis
 from pyrecon.operators.compiled import CompiledOperator
+from pyrecon.operators.packed import Traits
 
 _LARGEST_RADIUS = 16
 _LARGEST_ALPHA = 500
 _HIGHEST_ORDER = 20
+FIT_CUTOFF = 0.05  # ART's, when it fits blobs to voxels
 
 
-class Blobs(Value):
+class Blobs(Basis):
     """Kaiser-Bessel blobs (Carvalho eq. 3.8): smooth, round basis functions with a peak of 1.
 
     They overlap, so coefficients are not image values: `sample` gives those, and a solver's result
@@ -41,6 +45,7 @@ class Blobs(Value):
     order: int
     alpha: float
     _lattice: Lattice
+    _grazing = 0.03  # a blob's footprint has long, faint tails
 
     def __init__(
         self,
@@ -61,12 +66,7 @@ class Blobs(Value):
         if not 1e-3 <= _checks.number("alpha", alpha) <= _LARGEST_ALPHA:
             raise ValueError(f"alpha must be from 0.001 to {_LARGEST_ALPHA}, got {alpha}")
         self._set(grid=grid, lattice=points.kind, radius=radius, order=order, alpha=float(alpha))
-        self._set(_lattice=points)
-
-    @property
-    def shape(self) -> Shape:
-        """The shape of the coefficients."""
-        return self._lattice.shape
+        self._set(_lattice=points, shape=points.shape)
 
     def centers(self) -> Doubles:
         """The blobs' positions, of shape ``shape + (ndim,)``."""
@@ -104,6 +104,36 @@ class Blobs(Value):
         out = np.empty(points.shape[:-1] + (3,) * gradient, np.float32)
         _core.sample_blobs(self._native(), x, in_3d(points), gradient, out)
         return out
+
+    def _start(self, start: ArrayLike) -> Floats:
+        if np.ndim(start) == 0:
+            start = _checks.number("start", start) / self._overlap
+        elif np.shape(start) == self.grid.shape != self.shape:
+            raise ValueError(
+                "start is an image, but blobs need coefficients: see pyrecon.fit_blobs"
+            )
+        return super()._start(start)
+
+    def _region(self, region: ArrayLike) -> Bools:
+        if np.ndim(region) == self.grid.ndim:
+            region = self._nearest(_checks.shaped("region", region, self.grid.shape, "grid"))
+        return super()._region(region)
+
+    def _image(self, coefficients: Floats) -> Floats:
+        return self.sample(coefficients)
+
+    def _fitted(self, image: Floats, order: Any) -> Floats:
+        voxels = _checks.floats("start", _checks.shaped("start", image, self.grid.shape, "grid"))
+        guess = np.asarray(np.divide(self._nearest(voxels), self._overlap), np.float32)
+        if order is None:
+            return guess
+        sampler = Sampler(self, self.grid)
+        x, data = sampler._pack(guess), voxels.reshape(sampler.range_shape)
+        sampler._sweep(data, None, FIT_CUTOFF)(x, np.tile(order(len(data)), 3), Update(0.5))
+        return sampler._unpack(x)
+
+    def _voxel_sizes(self, user: str) -> tuple[float, ...]:
+        raise ValueError(f"{user} works on voxels, not on blobs")
 
     def _nearest(self, voxels: NDArray[np.generic]) -> NDArray[np.generic]:
         """For each blob, the value of the voxel that it sits in."""
@@ -162,24 +192,11 @@ class Sampler(CompiledOperator):
     def __init__(self, blobs: Blobs, grid: Grid, samples: int = 1) -> None:
         engine = _core.sampling_engine(blobs._native(), grid._native(), samples)
         self._set(blobs=blobs, grid=grid, samples=samples, _engine=engine)
-
-    @property
-    def domain_shape(self) -> Shape:
-        return self.blobs.shape
-
-    @property
-    def range_shape(self) -> Shape:
-        return (1, *self.grid.shape)[-3:]
-
-    def _image(self, coefficients: Floats) -> Floats:
-        return self.blobs.sample(coefficients)
+        self._set(_unit_weight=1.0, _traits=Traits(blobs, blobs._image))
+        self._set_shapes(blobs.shape, (1, *grid.shape)[-3:])
 
     @property
     def _separation(self) -> int:
         return 2 + math.ceil(
             2 * self.blobs.radius * self.blobs.grid.spacing[-1] / self.grid.spacing[-1]
         )
-
-    @property
-    def _unit_weight(self) -> float:
-        return 1.0

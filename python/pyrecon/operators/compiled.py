@@ -7,23 +7,20 @@ import numpy as np
 
 from pyrecon import _core
 from pyrecon._checks import Bools, Floats, Indices
-from pyrecon.operators.base import Operator, Update
+from pyrecon.operators.base import Update
+from pyrecon.operators.packed import Packed, RowAction, Sweep
 
 _CACHE_LINE = 16  # floats
 
 
-class CompiledOperator(Operator):
+class CompiledOperator(Packed, RowAction):
     _engine: _core.Engine
+    _unit_weight: float  # of a ray through the middle of one basis function
 
     @property
     @abstractmethod
     def _separation(self) -> int:
         """A step along the data's last axis at which bins share no coefficient."""
-
-    @property
-    @abstractmethod
-    def _unit_weight(self) -> float:
-        """The weight of a ray through the middle of one basis function."""
 
     def _aligned(self, spare: Floats) -> Floats:
         skip = -(spare.ctypes.data // 4) % _CACHE_LINE
@@ -48,16 +45,8 @@ class CompiledOperator(Operator):
     def _add_back(
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
     ) -> None:
-        self._engine.back(
-            views,
-            y,
-            weights,
-            update.least_divisor,
-            update.relaxation,
-            update.gain,
-            update.nonnegative,
-            x,
-        )
+        rule = update.least_divisor, update.relaxation, update.gain, update.nonnegative
+        self._engine.back(views, y, weights, *rule, x)
 
     def _bin_order(self) -> Indices:
         width = self.range_shape[-1]
@@ -65,24 +54,11 @@ class CompiledOperator(Operator):
         bins = np.arange(math.prod(self._data_shape[1:]), dtype=np.int64)
         return bins.reshape(-1, width).T[columns].ravel()
 
-    def _kaczmarz(
-        self,
-        x: Floats,
-        data: Floats,
-        mask: Bools | None,
-        views: Indices,
-        update: Update,
-        cutoff: float,
-    ) -> float:
-        least_norm = max((cutoff * self._unit_weight) ** 2, 1e-30)
-        return self._engine.kaczmarz(
-            views,
-            self._separation,
-            data,
-            mask,
-            least_norm,
-            update.relaxation,
-            update.gain,
-            update.nonnegative,
-            x,
-        )
+    def _sweep(self, data: Floats, mask: Bools | None, cutoff: float) -> Sweep:
+        least_norm = (max(cutoff, 1e-15) * self._unit_weight) ** 2
+
+        def sweep(x: Floats, views: Indices, update: Update) -> float:
+            rule = max(least_norm, 1e-37), update.relaxation, update.gain, update.nonnegative
+            return self._engine.kaczmarz(views, self._separation, data, mask, *rule, x)
+
+        return sweep

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
-from typing import Any
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
-from pyrecon._checks import Bools, Doubles, Floats, Indices, Shape
-from pyrecon.geometry import Grid
-from pyrecon.operators.base import Operator, Update, checked_operator
+from pyrecon._checks import Doubles, Floats, Indices, Shape
+from pyrecon.operators.base import Operator, Update
+from pyrecon.operators.functions import as_packed
+from pyrecon.operators.packed import Packed, Traits
 
 FWHM = math.sqrt(8 * math.log(2))  # in deviations
 
@@ -54,85 +56,71 @@ class Gaussian:
         return reduce(lambda a, b: sparse.kron(a, b, "csr"), parts).astype(np.float32)
 
 
-class Composed(Operator):
-    """Leaves to ``operator`` all that a subclass does not change."""
+class Composed(Packed):
+    """Has the shapes, layout and traits of ``operator``, where a subclass does not change them."""
 
     operator: Operator
+    _inner: Packed
 
-    @property
-    def domain_shape(self) -> Shape:
-        return self.operator.domain_shape
+    def _wrap(self, operator: Operator, **attributes: Any) -> None:
+        inner = as_packed(operator)
+        self._set(operator=operator, _inner=inner, **attributes)
+        self._set_shapes(inner.domain_shape, inner.range_shape, inner._data_shape)
 
-    @property
-    def range_shape(self) -> Shape:
-        return self.operator.range_shape
+    @cached_property
+    def _traits(self) -> Traits:
+        return self._inner._traits
 
-    @property
-    def _data_shape(self) -> Shape:
-        return self.operator._data_shape
-
-    @property
-    def _measured(self) -> Bools | None:
-        return self.operator._measured
-
-    @property
-    def _base(self) -> Operator:
-        return self.operator._base
-
-    def _on(self, grid: Grid) -> Operator:
-        return self.replace(operator=self.operator._on(grid))
+    def _grown(self, voxels: list[bool]) -> Self:
+        return self.replace(operator=self._inner._grown(voxels))
 
     def _shaped_range(self, name: str, y: ArrayLike) -> Any:
-        return self.operator._shaped_range(name, y)
-
-    def _start(self, start: ArrayLike) -> Floats:
-        return self.operator._start(start)
-
-    def _region(self, region: ArrayLike) -> Bools:
-        return self.operator._region(region)
-
-    def _image(self, coefficients: Floats) -> Floats:
-        return self.operator._image(coefficients)
-
-    def _warn_if_incomplete(self) -> None:
-        self.operator._warn_if_incomplete()
-
-    def _view_angles(self) -> Doubles | None:
-        return self.operator._view_angles()
+        return self._inner._shaped_range(name, y)
 
     def _zeros(self) -> Floats:
-        return self.operator._zeros()
+        return self._inner._zeros()
+
+    def _ones(self) -> Floats:
+        return self._inner._ones()
 
     def _pack(self, coefficients: Floats) -> Floats:
-        return self.operator._pack(coefficients)
+        return self._inner._pack(coefficients)
 
     def _unpack(self, x: Floats) -> Floats:
-        return self.operator._unpack(x)
-
-    def _bin_order(self) -> Indices:
-        raise ValueError(
-            f"art works on single rays, and takes no {type(self).__name__}; use another solver"
-        )
-
-    def _kaczmarz(self, *arguments: Any) -> float:
-        return float(self._bin_order().size)
+        return self._inner._unpack(x)
 
 
-class _OnBins(Composed):
-    """A symmetric map on each view's bins, after ``operator``."""
+class OnBins(Composed):
+    """A choice of views, or a symmetric map on each view's bins, after ``operator``."""
+
+    def _own(self, views: Indices) -> Indices:
+        return views
 
     def _changed(self, y: Floats, views: Indices) -> Floats:
-        raise NotImplementedError
+        return y
 
     def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
-        self.operator._project_into(x, views, out)
+        self._inner._project_into(x, self._own(views), out)
         out[...] = self._changed(out, views)
 
     def _add_back(
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
     ) -> None:
         weights = None if weights is None else self._changed(weights, views)
-        self.operator._add_back(x, self._changed(y, views), views, update, weights)
+        self._inner._add_back(x, self._changed(y, views), self._own(views), update, weights)
+
+
+def not_negative(name: str, array: Any, advice: str = "") -> Any:
+    """The array, with 0 for what only rounding has made negative."""
+    if (least := array.min()) >= 0:
+        return array
+    peak = array.max() if array.max() > 0 else 1e-6  # zeros and rounding tell no scale
+    if -least > min(1e-6 * peak, 0.5):  # a whole count is never rounding
+        raise ValueError(
+            f"{name} must not be negative, but {np.count_nonzero(array < 0):,} of its "
+            f"{array.size:,} values are, down to {least:.4g}{advice}"
+        )
+    return array.clip(min=0)
 
 
 def bin_values(name: str, values: ArrayLike, shape: Shape) -> Floats:
@@ -142,24 +130,24 @@ def bin_values(name: str, values: ArrayLike, shape: Shape) -> Floats:
         n not in (1, m) for n, m in zip(array.shape[::-1], shape[::-1], strict=False)
     ):
         _checks.shaped(name, array, shape, "operator")
-    if array.min() < 0:
-        raise ValueError(
-            f"{name} must not be negative, but {np.count_nonzero(array < 0):,} of its "
-            f"{array.size:,} values are, down to {array.min():.4g}"
-        )
-    return array
+    return np.asarray(not_negative(name, array))
 
 
-class Scaled(_OnBins):
+class Scaled(OnBins):
     """``operator`` with each bin times its factor: a detector's efficiency, the chance to survive
     attenuation, or 0 for a bin that is not measured. ``factors`` broadcast to the projections."""
 
     factors: Floats
 
     def __init__(self, operator: Operator, factors: ArrayLike) -> None:
-        values = bin_values("factors", factors, checked_operator(operator).range_shape).copy()
-        values.flags.writeable = False
-        self._set(operator=operator, factors=values)
+        self._wrap(operator)
+        self._set(factors=bin_values("factors", factors, self.range_shape).copy())
+        self.factors.flags.writeable = False
+
+    @cached_property
+    def _traits(self) -> Traits:
+        known = self._inner._traits
+        return replace(known, unit_weight=known.unit_weight * self.factors)
 
     def _changed(self, y: Floats, views: Indices) -> Floats:
         leading = self.range_shape[: 1 + len(self.range_shape) - y.ndim]
@@ -167,12 +155,12 @@ class Scaled(_OnBins):
         return y * factors[np.unravel_index(views, leading)]
 
     def _matrix(self, most: int) -> Any:
-        matrix = self.operator._matrix(most)
+        matrix = self._inner._matrix(most)
         factors = np.broadcast_to(self.factors, self.range_shape).reshape(-1, 1)
         return None if matrix is None else matrix.multiply(factors).tocsr()
 
 
-class DetectorBlur(_OnBins):
+class DetectorBlur(OnBins):
     """``operator``, and then a Gaussian blur within each view.
 
     ``fwhm`` is one width, or (along rows, along columns), in the unit of the geometry's
@@ -183,18 +171,17 @@ class DetectorBlur(_OnBins):
     _blur: Gaussian
 
     def __init__(self, operator: Operator, fwhm: float | Sequence[float]) -> None:
-        axes = len(checked_operator(operator)._data_shape) - 1
-        if axes == 0:
+        self._wrap(operator)
+        if (axes := len(self._data_shape) - 1) == 0:
             raise ValueError("flat data have no detector to blur on; give the matrix a data_shape")
-        pixel = getattr(getattr(operator._base, "geometry", None), "_pixel", (1.0,) * axes)
-        blur = Gaussian(fwhm, pixel[-axes:])
-        self._set(operator=operator, fwhm=blur.fwhm, _blur=blur)
+        blur = Gaussian(fwhm, (self._traits.pixel or (1.0,) * axes)[-axes:])
+        self._set(fwhm=blur.fwhm, _blur=blur)
 
     def _changed(self, y: Floats, views: Indices) -> Floats:
         return self._blur(y)
 
     def _matrix(self, most: int) -> Any:
-        matrix = self.operator._matrix(most // self._blur.taps * 2)
+        matrix = self._inner._matrix(most // self._blur.taps * 2)
         return None if matrix is None else self._blur.matrix(self.range_shape) @ matrix
 
 
@@ -208,28 +195,24 @@ class ImageBlur(Composed):
     _blur: Gaussian
 
     def __init__(self, operator: Operator, fwhm: float | Sequence[float]) -> None:
-        blur = Gaussian(fwhm, checked_operator(operator)._voxel_sizes("a blur of the image"))
-        self._set(operator=operator, fwhm=blur.fwhm, _blur=blur)
+        self._wrap(operator)
+        blur = Gaussian(fwhm, self._inner._traits.basis._voxel_sizes("a blur of the image"))
+        self._set(fwhm=blur.fwhm, _blur=blur)
 
     def _blurred(self, x: Floats) -> Floats:
         return self._pack(self._blur(self._unpack(x)))
 
-    def _image(self, coefficients: Floats) -> Floats:
-        return self.operator._image(self._blur(coefficients))
+    @cached_property
+    def _traits(self) -> Traits:
+        known, blur = self._inner._traits, self._blur
+        return replace(known, image=lambda coefficients: known.image(blur(coefficients)))
 
     def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
-        self.operator._project_into(self._blurred(x), views, out)
+        self._inner._project_into(self._blurred(x), views, out)
 
-    def _add_back(
-        self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
-    ) -> None:
-        def back(values: Floats) -> Floats:
-            sums = self._zeros()
-            self.operator._add_back(sums, values, views, Update())
-            return self._blurred(sums)
-
-        update.apply(x, back(y), None if weights is None else back(weights))
+    def _back(self, y: Floats, views: Indices) -> Floats:
+        return self._blurred(self._inner._back(y, views))
 
     def _matrix(self, most: int) -> Any:
-        matrix = self.operator._matrix(int(most / self._blur.taps**0.5))
+        matrix = self._inner._matrix(int(most / self._blur.taps**0.5))
         return None if matrix is None else matrix @ self._blur.matrix(self.domain_shape)

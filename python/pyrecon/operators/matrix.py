@@ -9,10 +9,12 @@ import numpy as np
 
 from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Floats, Indices, Shape
-from pyrecon.operators.base import Operator, Update
+from pyrecon.operators.base import Update
+from pyrecon.operators.basis import Basis
+from pyrecon.operators.packed import Packed, RowAction, Sweep, Traits, bins_of
 
 
-class MatrixOperator(Operator):
+class MatrixOperator(Packed, RowAction):
     """An operator from a dense array or a SciPy sparse matrix, with a row for each bin.
 
     ``image_shape`` and ``data_shape`` give its columns and rows a shape, in C order; by default
@@ -49,6 +51,9 @@ class MatrixOperator(Operator):
             image_shape=_fitted("image_shape", image_shape, matrix.shape[1], "columns"),
             data_shape=_fitted("data_shape", data_shape, matrix.shape[0], "rows"),
         )
+        self._set_shapes(self.image_shape, self.data_shape)
+        basis = Basis(self.image_shape)
+        self._set(_traits=Traits(basis, basis._image, negative=bool(values.min() < 0)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MatrixOperator):
@@ -59,14 +64,6 @@ class MatrixOperator(Operator):
     def __hash__(self) -> int:
         return hash((self.image_shape, self.data_shape))
 
-    @property
-    def domain_shape(self) -> Shape:
-        return self.image_shape
-
-    @property
-    def range_shape(self) -> Shape:
-        return self.data_shape
-
     @cached_property
     def _sparse(self) -> Any:
         import scipy.sparse
@@ -74,22 +71,12 @@ class MatrixOperator(Operator):
         return scipy.sparse.csr_array(self.matrix)
 
     def _rows(self, views: Indices) -> Indices:
-        bins = self._bin_order()
-        return (views[:, None] * len(bins) + bins).ravel()
+        return bins_of(views, math.prod(self.data_shape[1:]))
 
     def _block(self, views: Indices) -> Any:
         # Sparse products sum in one order; a threaded BLAS would not give the same bits each time.
         whole = np.array_equal(views, self._all_views())
         return self._sparse if whole else self._sparse[self._rows(views)]
-
-    def _zeros(self) -> Floats:
-        return np.zeros(self.matrix.shape[1], np.float32)
-
-    def _pack(self, coefficients: Floats) -> Floats:
-        return coefficients.flatten()
-
-    def _unpack(self, x: Floats) -> Floats:
-        return x.reshape(self.image_shape).copy()
 
     def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
         out[...] = (self._block(views) @ x).reshape(out.shape)
@@ -98,9 +85,7 @@ class MatrixOperator(Operator):
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None
     ) -> None:
         transpose = self._block(views).T
-        update.apply(
-            x, transpose @ y.ravel(), None if weights is None else transpose @ weights.ravel()
-        )
+        update.apply(x, *(transpose @ own.ravel() for own in (y, weights) if own is not None))
 
     def _matrix(self, most: int) -> Any:
         return self._sparse
@@ -108,29 +93,17 @@ class MatrixOperator(Operator):
     def _bin_order(self) -> Indices:
         return np.arange(math.prod(self.data_shape[1:]), dtype=np.int64)
 
-    def _kaczmarz(
-        self,
-        x: Floats,
-        data: Floats,
-        mask: Bools | None,
-        views: Indices,
-        update: Update,
-        cutoff: float,
-    ) -> float:
-        rows = self._rows(views)
-        if mask is not None:
-            rows = rows[mask.ravel()[rows]]
-        block = self._sparse[rows]
-        return _core.sparse_kaczmarz(
-            block.indptr.astype(np.int64),
-            block.indices.astype(np.int64),
-            block.data,
-            data.ravel()[rows],
-            update.relaxation,
-            update.gain,
-            update.nonnegative,
-            x,
-        )
+    def _sweep(self, data: Floats, mask: Bools | None, cutoff: float) -> Sweep:
+        def sweep(x: Floats, views: Indices, update: Update) -> float:
+            rows = self._rows(views)
+            if mask is not None:
+                rows = rows[mask.ravel()[rows]]
+            block = self._sparse[rows]
+            weights = block.indptr.astype(np.int64), block.indices.astype(np.int64), block.data
+            rule = update.relaxation, update.gain, update.nonnegative
+            return _core.sparse_kaczmarz(*weights, data.ravel()[rows], *rule, x)
+
+        return sweep
 
 
 def _fitted(name: str, shape: Sequence[int] | None, size: int, what: str) -> Shape:

@@ -2,21 +2,24 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core
-from pyrecon._checks import Bools, Doubles, Floats, Indices, Shape
+from pyrecon._checks import Floats, Indices, Shape
 from pyrecon._runtime import chunks
+from pyrecon.geometry import ParallelBeam, PetRing
 from pyrecon.geometry.base import Beam, Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
 from pyrecon.geometry.helix import Helix
 from pyrecon.operators.base import Update, reciprocal
 from pyrecon.operators.blobs import Blobs
 from pyrecon.operators.compiled import CompiledOperator
+from pyrecon.operators.packed import Traits
 from pyrecon.operators.separation import column_separation
+from pyrecon.operators.taper import edge_taper
 from pyrecon.operators.voxels import Voxels
 
 _FINE_BINS = 1 << 21  # held at a time, where a bin has several rays
@@ -44,59 +47,37 @@ class Projector(CompiledOperator):
             raise ValueError("lines have no width to spread samples over; leave samples at 1")
         engine = basis._engine(geometry._native(samples))
         self._set(geometry=geometry, basis=basis, samples=samples, _engine=engine)
+        self._set(_unit_weight=basis._unit_weight)
+        self._set_shapes(basis.shape, geometry.shape, geometry._data_shape)
 
-    @property
-    def domain_shape(self) -> Shape:
-        return self.basis.shape
+    @cached_property
+    def _traits(self) -> Traits:
+        geometry, grid = self.geometry, self.basis.grid
 
-    @property
-    def range_shape(self) -> Shape:
-        return self.geometry.shape
+        def warn() -> None:
+            if helix := Helix.of(geometry):
+                helix.warn_if_incomplete(grid)
 
-    @property
-    def _data_shape(self) -> Shape:
-        return self.geometry._data_shape
-
-    @property
-    def _measured(self) -> Bools | None:
-        return getattr(self.geometry, "measured", None)
+        flat = self.range_shape == self._data_shape
+        return Traits(
+            self.basis,
+            self.basis._image,
+            measured=getattr(geometry, "measured", True),
+            unit_weight=self._unit_weight,
+            taper=edge_taper(geometry) if isinstance(geometry, Beam) else 1.0,
+            angles=getattr(geometry, "angles", None) if flat else None,
+            pixel=getattr(geometry, "_pixel", None),
+            planar=isinstance(geometry, ParallelBeam | PetRing) and not geometry.detector_tilt,
+            negative=False,
+            warn=warn,
+        )
 
     def _shaped_range(self, name: str, y: ArrayLike) -> Any:
         array = _checks.shaped(name, y, self.range_shape, "geometry", self.geometry._axes)
         return array.reshape(self._data_shape)
 
-    def _view_angles(self) -> Doubles | None:
-        flat = self.range_shape == self._data_shape
-        return getattr(self.geometry, "angles", None) if flat else None
-
-    def _warn_if_incomplete(self) -> None:
-        if helix := Helix.of(self.geometry):
-            helix.warn_if_incomplete(self.basis.grid)
-
-    def _start(self, start: ArrayLike) -> Floats:
-        if isinstance(self.basis, Blobs) and np.ndim(start) == 0:
-            start = _checks.number("start", start) / self.basis._overlap
-        elif np.shape(start) == self.basis.grid.shape != self.domain_shape:
-            raise ValueError(
-                "start is an image, but blobs need coefficients: see pyrecon.fit_blobs"
-            )
-        return super()._start(start)
-
-    def _region(self, region: ArrayLike) -> Bools:
-        if isinstance(self.basis, Blobs) and np.ndim(region) == self.basis.grid.ndim:
-            voxels = _checks.shaped("region", region, self.basis.grid.shape, "grid")
-            region = self.basis._nearest(voxels)
-        return super()._region(region)
-
-    def _image(self, coefficients: Floats) -> Floats:
-        return self.basis.sample(coefficients) if isinstance(self.basis, Blobs) else coefficients
-
-    def _voxel_sizes(self, user: str) -> tuple[float, ...]:
-        if isinstance(self.basis, Blobs):
-            raise ValueError(f"{user} works on voxels, not on blobs")
-        return self.basis.grid.spacing
-
-    def _on(self, grid: Grid) -> "Projector":
+    def _grown(self, voxels: list[bool]) -> Self:
+        grid = self.basis.grid.replace(shape=np.add(self.basis.grid.shape, voxels))
         return self.replace(basis=self.basis.replace(grid=grid))
 
     def _matrix(self, most: int) -> Any:
@@ -153,23 +134,14 @@ class Projector(CompiledOperator):
             super()._add_back(x, rays, views[part], Update(share, gain, last))
         return None
 
-    @property
-    def _unit_weight(self) -> float:
-        return self.basis._unit_weight
-
-    @property
-    def _grazing(self) -> float:
-        # A blob's footprint has long, faint tails, and a voxel's has none.
-        return 0.03 * self._unit_weight if isinstance(self.basis, Blobs) else 0.0
-
     @cached_property
     def _separation(self) -> int:
         if self.samples > 1:
             raise ValueError("art takes one ray for each bin; use samples=1, or block_art")
         if not isinstance(self.geometry, Beam):
             return math.prod(self._data_shape[1:])
-        strips = isinstance(self.basis, Voxels) and self.basis.model == "strip"
-        return column_separation(self.geometry, self.basis._box, self.basis._reach, strips)
+        basis = self.basis
+        return column_separation(self.geometry, basis._box, basis._reach, basis._strips)
 
     def _bin_order(self) -> Indices:
         if isinstance(self.geometry, Beam):

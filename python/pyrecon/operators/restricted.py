@@ -6,10 +6,10 @@ from pyrecon import _core
 from pyrecon._checks import Bools, Floats, Indices
 from pyrecon.geometry.base import Beam
 from pyrecon.geometry.view_matrices import flat_views, is_flat
-from pyrecon.operators.base import Operator, Update
-from pyrecon.operators.composed import Composed
+from pyrecon.operators.base import Update
+from pyrecon.operators.composed import Composed, OnBins
+from pyrecon.operators.packed import Packed
 from pyrecon.operators.projector import Projector
-from pyrecon.operators.voxels import Voxels
 
 # Up to these parts of the grid it beats the usual kernels, and the general one.
 _LARGEST_PART = 0.08
@@ -36,7 +36,7 @@ class Restricted(Composed):
         kernel = _core.Scattered(
             table, beam._parallel, beam.rows, beam.columns, grid.spacing, indices
         )
-        self._set(operator=operator, voxels=voxels, outside=outside, _kernel=kernel)
+        self._wrap(operator, voxels=voxels, outside=outside, _kernel=kernel)
 
     def _zeros(self) -> Floats:
         return np.zeros(len(self.voxels) + -len(self.voxels) % _core.scattered_multiple, np.float32)
@@ -68,12 +68,15 @@ class Restricted(Composed):
         update.apply(x, *sums)
 
 
-def restricted(operator: Operator, region: Bools, start: Floats | None) -> Restricted | None:
+def restricted(operator: Packed, region: Bools, start: Floats | None) -> Packed | None:
     """None unless the region is small, and of Joseph's voxels under a flat detector in 3D."""
+    if isinstance(operator, OnBins):
+        inner = restricted(operator._inner, region, start)
+        return inner and operator.replace(operator=inner)
     if not isinstance(operator, Projector) or operator.samples > 1:
         return None
     beam, basis = operator.geometry, operator.basis
-    if not (isinstance(basis, Voxels) and basis.model == "joseph" and basis.grid.ndim == 3):
+    if not (basis._interpolates and basis.grid.ndim == 3):
         return None
     most = _LARGEST_PART_IN_GENERAL if operator._engine.name == "general" else _LARGEST_PART
     if (

@@ -3,14 +3,13 @@
 import math
 
 from pyrecon import _checks, _core
-from pyrecon._checks import Shape
-from pyrecon._value import Value
 from pyrecon.geometry.grid import Grid, checked_grid
+from pyrecon.operators.basis import Basis
 
 MODELS = ("joseph", "siddon", "strip")
 
 
-class Voxels(Value):
+class Voxels(Basis):
     """One coefficient for each voxel of ``grid``.
 
     ``model`` says how a ray weighs them:
@@ -26,11 +25,11 @@ class Voxels(Value):
 
     def __init__(self, grid: Grid, model: str = "joseph") -> None:
         self._set(grid=checked_grid(grid), model=_checks.choice("model", model, MODELS))
+        self._set(shape=grid.shape, _strips=self.model == "strip")
+        self._set(_interpolates=self.model == "joseph")
 
-    @property
-    def shape(self) -> Shape:
-        """The shape of the coefficients."""
-        return self.grid.shape
+    def _voxel_sizes(self, user: str) -> tuple[float, ...]:
+        return self.grid.spacing
 
     @property
     def _box(self) -> Grid:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks
 from pyrecon._runtime import chunks
 from pyrecon.operators.base import Operator, Update
+from pyrecon.operators.packed import rows_of
 from pyrecon.solvers.iteration import Advance, Callback, Relaxation, Run
 from pyrecon.solvers.order import Order, view_order
 from pyrecon.solvers.result import Result
@@ -41,14 +42,14 @@ def art(
     """
     run = Run(A, data, iterations, nonnegative, start, mask, region, callback, progress)
     relaxations = run.relaxations(relaxation)
-    views = view_order(A, order, repeats=True)
-    _checks.nonnegative("cutoff", cutoff)
+    views = view_order(run.operator, order, repeats=True)
+    sweep = rows_of(run.operator)._sweep(run.data, run.mask, _checks.nonnegative("cutoff", cutoff))
 
     def cycle(iteration: int, advance: Advance) -> float:
         update = Update(relaxations[iteration], run.region, run.nonnegative)
         squares = 0.0
-        for part in chunks(len(views), math.prod(A._data_shape[1:]), _RAYS_A_CALL):
-            squares += A._kaczmarz(run.x, run.data, run.mask, views[part], update, cutoff)
+        for part in chunks(len(views), math.prod(run.data.shape[1:]), _RAYS_A_CALL):
+            squares += sweep(run.x, views[part], update)
             advance(len(views[part]))
         return squares
 

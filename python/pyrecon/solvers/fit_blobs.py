@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
-from pyrecon.operators.blobs import Blobs, Sampler
+from pyrecon.operators.blobs import FIT_CUTOFF, Blobs, Sampler
 from pyrecon.solvers.art import art
 from pyrecon.solvers.iteration import Callback, Relaxation
 from pyrecon.solvers.result import Result
@@ -35,7 +35,7 @@ def fit_blobs(
         voxels.reshape(sampler.range_shape),
         iterations=iterations,
         relaxation=relaxation,
-        cutoff=0.05,
-        start=np.divide(blobs._nearest(guess), blobs._overlap),
+        cutoff=FIT_CUTOFF,
+        start=blobs._fitted(guess, None),
         callback=callback,
     )

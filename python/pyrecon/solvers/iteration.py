@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks, _core
 from pyrecon._checks import Bools, Floats
 from pyrecon._runtime import progress_bar
-from pyrecon.operators.base import Operator, checked_operator
-from pyrecon.operators.blobs import Blobs
+from pyrecon.operators.base import Operator
+from pyrecon.operators.functions import as_packed
+from pyrecon.operators.packed import Traits
 from pyrecon.operators.restricted import restricted
+from pyrecon.solvers.order import spread_order
 from pyrecon.solvers.result import History, Result
 from pyrecon.solvers.snapshots import Interrupted, Keeper, Snapshot
 
@@ -20,9 +22,21 @@ Callback = Callable[[Result], object]
 Relaxation = float | Sequence[float]
 Advance = Callable[[int], object]
 
-# A ray that barely meets a region would put all its noise there, magnified. So SART takes it to
-# cross at least this many voxels of it, which gave the least error on random vessel trees.
-_LEAST_LENGTH = 4
+
+def coefficients_from(earlier: Result, known: Traits, positive: bool = False) -> Floats:
+    """Its own, if they make the same image for this operator; else ones for its image.
+
+    If they must be ``positive``, what is negative there becomes small: at 0 it could never rise.
+    """
+    own, image, basis = earlier.coefficients, earlier.image, known.basis
+    if np.shape(own) == basis.shape and not (positive and np.min(own) < 0):
+        made = known.image(basis._start(own))
+        unlike = made.shape != np.shape(image)  # a matrix on blobs knows nothing of their image
+        if unlike or np.abs(made - image).max() <= 1e-5 * np.abs(image).max():
+            return own
+    if positive:
+        image = np.where(image < 0, np.float32(0.01) * np.mean(np.maximum(image, 0)), image)
+    return basis._fitted(image, None if positive else spread_order)
 
 
 class Run:
@@ -44,7 +58,7 @@ class Run:
         progress: bool,
         compact: bool = False,
     ) -> None:
-        self.operator = checked_operator(operator)
+        self.operator = operator = as_packed(operator)
         self.iterations = _checks.count("iterations", iterations, least=0)
         self.nonnegative = _checks.flag("nonnegative", nonnegative)
         if callback is not None and not callable(callback):
@@ -61,21 +75,16 @@ class Run:
             values = np.where(self.mask, values, np.float32(0))
         self.data = _checks.floats("data", values)
 
-        operator._warn_if_incomplete()
+        operator._traits.warn()
         if self.resumed:
             start = self.resumed.arrays["x"]
         if isinstance(start, Result):
-            blobs = getattr(operator._base, "basis", None)
-            if isinstance(blobs, Blobs) and start.image is start.coefficients:  # it is of voxels
-                from pyrecon.solvers.fit_blobs import fit_blobs
-
-                start = fit_blobs(blobs, start.image, iterations=3)
-            start = start.coefficients
+            start = coefficients_from(start, operator._traits)
         first = None if start is None else operator._start(start)
         if first is not None and self.nonnegative:
             first = np.maximum(first, 0)
         self.region: Floats | None = None
-        self.least_length = 0.0
+        self.confined = region is not None
         if region is not None:
             self._confine(operator._region(region), first, compact)
         self.x = self.operator._zeros() if first is None else self.operator._pack(first)
@@ -85,14 +94,13 @@ class Run:
 
     def _confine(self, region: Bools, start: Floats | None, compact: bool) -> None:
         whole = self.operator
-        self.least_length = _LEAST_LENGTH * getattr(whole._base, "_unit_weight", 0.0)
         few = restricted(whole, region, start) if compact else None
         if few is None:
             self.region = whole._pack(region.astype(np.float32))
             return
         self.operator = few
-        if few.outside is not None:
-            known = whole._project(whole._pack(few.outside), whole._all_views())
+        if start is not None and (outside := few._unpack(few._zeros())).any():
+            known = whole._project(whole._pack(outside), whole._all_views())
             self.data = self.data - (known if self.mask is None else known * self.mask)
 
     def relaxations(self, relaxation: Relaxation) -> list[float]:
@@ -111,17 +119,6 @@ class Run:
                 f"relaxation lists {len(values)} values, but there are {self.iterations} iterations"
             )
         return values
-
-    def row_sums(self) -> Floats:
-        """Each ray's total weight within the region, and 0 for masked bins."""
-        operator = self.operator
-        ones = operator._ones() if self.region is None else self.region
-        sums = operator._project(ones, operator._all_views())
-        if sums.min() < 0:
-            raise ValueError("this solver needs a matrix with no negative weights; use art or cgls")
-        if self.mask is not None:
-            sums *= self.mask
-        return sums
 
     def iterate(
         self,
@@ -186,4 +183,4 @@ class Run:
         return History(list(self._residuals), list(self.objectives))
 
     def result(self) -> Result:
-        return Result(self.operator._unpack(self.x), self.history(), self.operator._image)
+        return Result(self.operator._unpack(self.x), self.history(), self.operator._traits.image)

@@ -1,14 +1,10 @@
-"""ML-EM, with ordered subsets or a sieve."""
-
-from collections.abc import Sequence
-from typing import Any
+"""ML-EM, and OSEM."""
 
 from numpy.typing import ArrayLike
 
 from pyrecon import _core
 from pyrecon._checks import Floats
 from pyrecon.operators.base import Operator
-from pyrecon.operators.composed import ImageBlur
 from pyrecon.solvers.iteration import Advance, Callback
 from pyrecon.solvers.poisson import EmissionRun
 from pyrecon.solvers.result import Result
@@ -32,7 +28,7 @@ def mlem(
 
     With B = attenuation · A: x *= Bᵀ(counts / (B x + background)) / Bᵀ 1. There is no floor: 0 / 0
     is 0. Noise grows with the iterations, so stop early. With few counts use few subsets, since one
-    that sees no count in a voxel sets it to 0 for good.
+    that sees no count in a voxel sets it to 0 for good; it warns if activity is lost that way.
 
     Args:
         A: The operator, on voxels or blobs.
@@ -43,7 +39,8 @@ def mlem(
         attenuation: Each bin's chance to survive, from 0 to 1.
         background: Each bin's mean randoms and scatter.
         start: By default uniform where the scan sees, and 0 elsewhere. A voxel at 0 stays there,
-            and one that no bin sees stays as it is.
+            and one that no bin sees stays as it is. What is negative in an earlier `Result` starts
+            from a small positive value.
         mask: True for the bins that were measured.
         region: True for the voxels that may change.
         callback: Called with the `Result` so far after each iteration. True stops the solver.
@@ -60,7 +57,7 @@ def mlem(
         likelihood = squares = 0.0
         for block, views in enumerate(run.blocks):
             ratios, fit = run.ratios(run.x, views)
-            update(block, run.operator._back(ratios, views))
+            update(block, run.back(ratios, views))
             likelihood, squares = likelihood + fit[0], squares + fit[1]
             advance(len(views))
         run.objectives.append(likelihood)
@@ -69,20 +66,5 @@ def mlem(
     if subsets == 1:
         return run.solve("ML-EM", lambda _, back: update(0, back))
     run.iterate("OSEM", cycle)
+    run.warn_if_counts_lost(run.x)
     return run.result()
-
-
-def sieve_em(
-    A: Operator,
-    counts: ArrayLike,
-    *,
-    iterations: int,
-    fwhm: float | Sequence[float],
-    **options: Any,
-) -> Result:
-    """ML-EM among the images that are Gaussian blurs of positive ones (Snyder et al. 1987).
-
-    ``fwhm`` is the Gaussian's width in the grid's unit. The result's coefficients are the image
-    before the blur. ``options`` are those of `mlem`.
-    """
-    return mlem(ImageBlur(A, fwhm), counts, iterations=iterations, **options)

@@ -9,38 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _core
-from pyrecon._checks import Floats
 from pyrecon.intervals.projection import Extremes
 from pyrecon.operators.base import Operator
+from pyrecon.solvers.interval import IntervalResult
 from pyrecon.solvers.iteration import Advance, Callback
 from pyrecon.solvers.poisson import EmissionRun
-from pyrecon.solvers.result import History, Result
 
 _RUNAWAY = 5.0  # the intervals' mean radius, over the mean activity
-
-
-class IntervalResult(Result):
-    """A reconstruction with an interval for each voxel. Its image is their ``center``.
-
-    Attributes:
-        lower: The lower bounds.
-        upper: The upper bounds.
-        runaway: Whether the solver stopped early, since the intervals were growing without bound.
-    """
-
-    def __init__(self, bounds: tuple[Floats, Floats], history: History, runaway: bool) -> None:
-        self.lower, self.upper = np.minimum(*bounds), np.maximum(*bounds)
-        super().__init__((self.lower + self.upper) / 2, history)
-        self.runaway = runaway
-        self._bounds = bounds  # as directed intervals, to go on from
-
-    @property
-    def center(self) -> Floats:
-        return self.image
-
-    @property
-    def radius(self) -> Floats:
-        return np.asarray((self.upper - self.lower) / 2, np.float32)
 
 
 def nibem(
@@ -95,7 +70,7 @@ def nibem(
             high, _ = run.ratios(extremes(lower, False, free), views, False, extremes.operator)
             # Counts over a lower projection of 0 are no 0 / 0: that would erase the upper bounds.
             np.copyto(high, low, where=high == 0)
-            backs = B._back(low, views), B._back(high, views)
+            backs = run.back(low, views), run.back(high, views)
             width += _core.multiply_intervals(run.gain(block), *backs, lower, upper)
             squares += fit[1]
             advance(len(views))
@@ -118,4 +93,5 @@ def nibem(
         return IntervalResult((B._unpack(lower), B._unpack(upper)), run.history(), runaway)
 
     run.iterate("NIBEM", cycle, result)
+    run.warn_if_counts_lost((lower + upper) / 2)
     return result()

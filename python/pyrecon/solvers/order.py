@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Indices
-from pyrecon.operators.base import Operator, checked_operator
+from pyrecon.operators.base import Operator
+from pyrecon.operators.functions import as_packed
+from pyrecon.operators.packed import Packed, rows_of
 
 Order = str | ArrayLike
 Blocks = int | Sequence[ArrayLike]
@@ -41,17 +43,26 @@ def _ordered(count: int, order: Order, what: str, repeats: bool = False) -> Indi
     return listed.astype(np.int64)
 
 
-def view_order(operator: Operator, order: Order, repeats: bool = False) -> Indices:
-    ranks = _ordered(operator._data_shape[0], order, "views", repeats)
-    angles = operator._view_angles()
+def view_count(operator: Packed) -> int:
+    return len(operator._traits.views or range(operator._data_shape[0]))
+
+
+def view_order(operator: Packed, order: Order, repeats: bool = False) -> Indices:
+    ranks = _ordered(view_count(operator), order, "views", repeats)
+    angles = operator._traits.angles
     if angles is not None and isinstance(order, str) and order.lower() == "spread":
         return np.argsort(angles, kind="stable")[ranks]
     return ranks
 
 
-def block_views(operator: Operator, blocks: Blocks, order: Order) -> list[Indices]:
+def block_views(operator: Packed, blocks: Blocks, order: Order) -> list[Indices]:
     """The views of each block, with the blocks in the order that they are taken."""
-    views = operator._data_shape[0]
+    groups, bins = _grouped(operator, blocks, order), operator._traits.views
+    return groups if bins is None else [np.concatenate([bins[i] for i in own]) for own in groups]
+
+
+def _grouped(operator: Packed, blocks: Blocks, order: Order) -> list[Indices]:
+    views = view_count(operator)
     if isinstance(blocks, Sequence) or np.ndim(blocks) > 0:
         groups = [_checked_block(block, views) for block in blocks]  # type: ignore[union-attr]
         if not groups:
@@ -80,5 +91,5 @@ def ray_order(A: Operator, order: Order = "spread") -> Indices:
     Views come in ``order``. Within a view the columns come as 0, s, 2s, ..., then 1, 1 + s, ...,
     where s is a step at which columns share no basis function, and each column's rows in turn.
     """
-    bins = checked_operator(A)._bin_order()
-    return (view_order(A, order, repeats=True)[:, None] * len(bins) + bins).ravel()
+    bins = rows_of(operator := as_packed(A))._bin_order()
+    return (view_order(operator, order, repeats=True)[:, None] * len(bins) + bins).ravel()

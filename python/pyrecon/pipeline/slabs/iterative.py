@@ -14,9 +14,9 @@ from pyrecon.geometry.base import OutOfView
 from pyrecon.operators import Projector, Voxels
 from pyrecon.operators.base import Update, reciprocal
 from pyrecon.pipeline.slabs.parts import Parts
+from pyrecon.solvers.blocks import GRAZING
 from pyrecon.solvers.poisson import checked_counts
 from pyrecon.solvers.result import History
-from pyrecon.solvers.sart import GRAZING
 
 _HALO = ((1, 1), (0, 0), (0, 0))  # of zeros: a ray that passes beside a slab still weighs its edge
 
