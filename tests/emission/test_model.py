@@ -99,6 +99,7 @@ def test_weights_from_another_grid_in_the_same_world():
 
 
 @pytest.mark.filterwarnings("ignore:NIBEM's intervals ran away")
+@pytest.mark.filterwarnings("ignore:there are too few counts")
 @pytest.mark.parametrize("total", [0, 1, 30])
 def test_very_low_counts_give_no_nan(total):
     counts = np.zeros(RING.shape)
@@ -138,7 +139,7 @@ BAD[3, :5] = -1
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: pr.mlem(A, BAD, iterations=1), "5 of 2,352 are.*background"),
+        (lambda: pr.mlem(A, BAD, iterations=1), "5 of its 2,352 values are.*background"),
         (lambda: pr.nibem(A, np.where(BAD < 0, np.nan, BAD), iterations=1), "5 of 2,352.*mask="),
         (lambda: pr.mlem(A, COUNTS.T, iterations=1), "transposed"),
         (lambda: pr.mlem(A, COUNTS, iterations=1, attenuation=COUNTS), "1 / factors"),

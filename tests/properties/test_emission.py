@@ -12,6 +12,9 @@ import reference
 from pyrecon.operators import DetectorBlur, ImageBlur, Scaled
 from scanners import blobs, scans
 
+# Scans of a few bins have few counts in each subset.
+pytestmark = pytest.mark.filterwarnings("ignore:there are too few counts")
+
 KINDS = ["parallel", "ring", "cone", "stack"]
 
 

@@ -66,7 +66,11 @@ def test_one_step_of_block_art_recovers_a_uniform_object(kind, data):
     result = pr.block_art(A, y, iterations=1, relaxation=1.0, blocks=1)
     touched = A.back(np.ones(A.range_shape))
     np.testing.assert_allclose(
-        result.coefficients[A.back(y / 2.5) > 1.001 * A._grazing**2 + 1e-12], 2.5, rtol=2e-5
+        result.coefficients[
+            A.back(y / 2.5) > 1.001 * (A.basis._grazing * A.basis._unit_weight) ** 2 + 1e-12
+        ],
+        2.5,
+        rtol=2e-5,
     )
     assert not result.coefficients[touched == 0].any()
 
@@ -91,7 +95,7 @@ def test_block_art_is_its_equation_with_or_without_the_cache(kind, data):
             0.6
             * B.T
             @ (y[block].ravel() - B @ x)
-            / np.where(sums > 0, sums.clip(A._grazing**2), np.inf)
+            / np.where(sums > 0, sums.clip((A.basis._grazing * A.basis._unit_weight) ** 2), np.inf)
         )
     options = {"blocks": blocks, "order": "sequential", "relaxation": 0.6, "iterations": 2}
     for cache in (0, 1e9):

@@ -161,7 +161,9 @@ def test_solvers_on_a_small_region_equal_those_on_the_whole_grid(solve):
     data = A.forward(np.where(region, 1, start.clip(0)))
     options = {"iterations": 2, "region": region, "start": start, "mask": mask, "nonnegative": True}
     assert restricted(A, region, None) is not None
-    few, whole = solve(A, data, **options), solve(pr.operators.Scaled(A, 1), data, **options)
+    unrestricted = pr.operators.ImageBlur(A, 0)
+    assert restricted(unrestricted, region, None) is None
+    few, whole = solve(A, data, **options), solve(unrestricted, data, **options)
     np.testing.assert_allclose(few.image, whole.image, atol=2e-3)
     np.testing.assert_allclose(few.history.residual, whole.history.residual, rtol=1e-3)
     pr.set_threads(1)

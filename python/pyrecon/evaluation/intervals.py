@@ -11,7 +11,7 @@ from pyrecon import _checks
 from pyrecon.evaluation.uptake import checked_region
 from pyrecon.operators import Operator
 from pyrecon.phantoms.emission import acquire
-from pyrecon.solvers import nibem
+from pyrecon.solvers.nibem import nibem
 
 
 def _bounds(intervals: Any) -> tuple[NDArray[Any], NDArray[Any]]:

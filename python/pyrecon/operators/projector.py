@@ -1,7 +1,7 @@
 """A geometry joined to a basis."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks, _core
 from pyrecon._checks import Floats, Indices, Shape
 from pyrecon._runtime import chunks
-from pyrecon.geometry import ParallelBeam, PetRing
-from pyrecon.geometry.base import Beam, Geometry, checked_geometry
+from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid
-from pyrecon.geometry.helix import Helix
 from pyrecon.operators.base import Update, reciprocal
 from pyrecon.operators.blobs import Blobs
 from pyrecon.operators.compiled import CompiledOperator
@@ -43,7 +41,7 @@ class Projector(CompiledOperator):
             raise TypeError(f"basis must be Voxels, Blobs or a Grid, got {type(basis).__name__}")
         checked_geometry(geometry)._check_grid(basis.grid)
         samples = _checks.count("samples", samples)
-        if samples > 1 and not isinstance(geometry, Beam):
+        if samples > 1 and geometry._beam is None:
             raise ValueError("lines have no width to spread samples over; leave samples at 1")
         engine = basis._engine(geometry._native(samples))
         self._set(geometry=geometry, basis=basis, samples=samples, _engine=engine)
@@ -52,24 +50,18 @@ class Projector(CompiledOperator):
 
     @cached_property
     def _traits(self) -> Traits:
-        geometry, grid = self.geometry, self.basis.grid
-
-        def warn() -> None:
-            if helix := Helix.of(geometry):
-                helix.warn_if_incomplete(grid)
-
-        flat = self.range_shape == self._data_shape
+        geometry, measured = self.geometry, self.geometry._measured
         return Traits(
             self.basis,
             self.basis._image,
-            measured=getattr(geometry, "measured", True),
+            measured=True if measured is None else measured,
             unit_weight=self._unit_weight,
-            taper=edge_taper(geometry) if isinstance(geometry, Beam) else 1.0,
-            angles=getattr(geometry, "angles", None) if flat else None,
-            pixel=getattr(geometry, "_pixel", None),
-            planar=isinstance(geometry, ParallelBeam | PetRing) and not geometry.detector_tilt,
+            taper=1.0 if geometry._beam is None else edge_taper(geometry._beam),
+            angles=geometry._view_angles,
+            pixel=geometry._pixel,
+            planar=geometry._planar,
             negative=False,
-            warn=warn,
+            warn=partial(geometry._warn_if_incomplete, self.basis.grid),
         )
 
     def _shaped_range(self, name: str, y: ArrayLike) -> Any:
@@ -138,12 +130,12 @@ class Projector(CompiledOperator):
     def _separation(self) -> int:
         if self.samples > 1:
             raise ValueError("art takes one ray for each bin; use samples=1, or block_art")
-        if not isinstance(self.geometry, Beam):
+        if (beam := self.geometry._beam) is None:
             return math.prod(self._data_shape[1:])
         basis = self.basis
-        return column_separation(self.geometry, basis._box, basis._reach, basis._strips)
+        return column_separation(beam, basis._box, basis._reach, basis._strips)
 
     def _bin_order(self) -> Indices:
-        if isinstance(self.geometry, Beam):
+        if self.geometry._beam is not None:
             return super()._bin_order()
         return np.arange(math.prod(self._data_shape[1:]), dtype=np.int64)

@@ -4,7 +4,6 @@ import numpy as np
 
 from pyrecon import _core
 from pyrecon._checks import Bools, Floats, Indices
-from pyrecon.geometry.base import Beam
 from pyrecon.geometry.view_matrices import flat_views, is_flat
 from pyrecon.operators.base import Update
 from pyrecon.operators.composed import Composed, OnBins
@@ -26,8 +25,8 @@ class Restricted(Composed):
     _kernel: _core.Scattered
 
     def __init__(self, operator: Projector, voxels: Indices, outside: Floats | None) -> None:
-        beam, grid = operator.geometry, operator.basis.grid
-        assert isinstance(beam, Beam)
+        beam, grid = operator.geometry._beam, operator.basis.grid
+        assert beam is not None
         assert beam.rows is not None
         matrices, vectors = flat_views(beam, grid)
         padded = np.pad(voxels, (0, -len(voxels) % _core.scattered_multiple), "edge")
@@ -75,15 +74,11 @@ def restricted(operator: Packed, region: Bools, start: Floats | None) -> Packed 
         return inner and operator.replace(operator=inner)
     if not isinstance(operator, Projector) or operator.samples > 1:
         return None
-    beam, basis = operator.geometry, operator.basis
+    beam, basis = operator.geometry._beam, operator.basis
     if not (basis._interpolates and basis.grid.ndim == 3):
         return None
     most = _LARGEST_PART_IN_GENERAL if operator._engine.name == "general" else _LARGEST_PART
-    if (
-        not isinstance(beam, Beam)
-        or np.count_nonzero(region) > most * region.size
-        or not is_flat(beam)
-    ):
+    if beam is None or np.count_nonzero(region) > most * region.size or not is_flat(beam):
         return None
     depths = flat_views(beam, basis.grid)[0][:, 2]
     nearest = depths[:, 3] + np.minimum(depths[:, :3] * (np.array(region.shape) - 1), 0).sum(axis=1)

@@ -55,7 +55,7 @@ def iterate_blocks(
 ) -> None:
     """For each block, x += relaxation · Aᵀ(row_scales · residual) / Aᵀ divisor(views, out)."""
     A = run.operator
-    taper = A._per_bin(A._traits.taper) if len(blocks) > 1 else 1.0
+    taper = A._per_bin(A._traits.taper if len(blocks) > 1 else 1.0)
     gains: dict[int, Floats] = {}
     cached = int(cache_bytes // run.x.nbytes) if run.iterations > 1 else 0
     if len(blocks) == 1:
