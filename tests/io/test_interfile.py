@@ -1,3 +1,7 @@
+import itertools
+import re
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -41,6 +45,8 @@ def test_a_typed_header(tmp_path, encoding):
         ("!matrix size[1] := 4", "", r"'matrix size \[1\]' is missing"),
         ("signed integer", "ASCII", "number format"),
         ("; by hand", "number of time frames := 2", "only one"),
+        ("; by hand", "quantification units := 2\nimage scaling factor[1] := 3", "disagree"),
+        ("; by hand", "image scaling factor[1] := {2, 3}", "each plane"),
         ("!INTERFILE :=", "", "no Interfile header"),
     ],
 )
@@ -54,11 +60,75 @@ def test_faults_are_named(tmp_path, old, new, message):
 def test_images_come_back(tmp_path, shape, turned):
     affine = np.array([[-3, 0, 0, 5], [0, -2, 0, 7], [0, 0, -1, 9], [0, 0, 0, 1.0]])
     affine = affine[[1, 0, 2, 3]] if turned else affine
-    pr.io.write_volume(tmp_path / "a.hv", VALUES.reshape(shape).astype(np.uint16), affine=affine)
+    upright = len(shape) == 3 or not turned
+    with nullcontext() if upright else pytest.warns(UserWarning, match="other programs"):
+        pr.io.write_volume(tmp_path / "a.hv", VALUES.reshape(shape).astype("u2"), affine=affine)
     volume = pr.io.read_volume(tmp_path / "a.hv")
     np.testing.assert_array_equal(volume.array, VALUES.reshape(shape))
     np.testing.assert_allclose(volume.affine, affine, atol=1e-9)
     assert ("pyrecon" in (tmp_path / "a.hv").read_text()) == turned
+
+
+@pytest.mark.parametrize("order", [*itertools.permutations(range(3))])
+def test_the_standard_keys_alone_place_an_image(tmp_path, order):
+    for signs in itertools.product((1, -1), repeat=3):
+        affine = np.eye(4)
+        affine[:3] = np.c_[np.diag(np.multiply(signs, (3, 2, 1.5))), (5, 7, -9)][[*order]]
+        pr.io.write_volume(file := tmp_path / "a.hv", VALUES, affine=affine)
+        ours = pr.io.read_volume(file)
+        np.testing.assert_array_equal(ours.array, VALUES)
+        np.testing.assert_allclose(ours.affine, affine, atol=1e-9)
+        file.write_text(re.sub("pyrecon.*", "", file.read_text()))
+        theirs = pr.io.read_volume(file)
+        places = theirs.to_world(np.argwhere(theirs.array >= 0))
+        expected = ours.to_world(np.argwhere(VALUES >= 0))[theirs.array.ravel()]
+        np.testing.assert_allclose(places, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("lines", "slope", "shift"),
+    [
+        ("quantification units := 2.5", 2.5, 0),
+        ("quantification units := 1/cm", 1, 0),
+        ("quantification units := Bq/ml\nimage scaling factor[1] := {3, \\\n3}", 3, 0),
+        (
+            "quantification units := +2e0\nNUD/rescale slope := 2\nNUD/rescale intercept := -4",
+            2,
+            -4,
+        ),
+        ("image scaling factor[1] := 1\ndata rescale slope : = 2\ndata rescale offset := 1", 2, 1),
+    ],
+)
+def test_scales(tmp_path, lines, slope, shift):
+    volume = pr.io.read_volume(written(tmp_path, HEADER.replace("; by hand", lines)))
+    np.testing.assert_array_equal(volume.array, slope * VALUES + shift)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "slice orientation := Coronal",
+        "type of data := Dynamic",
+        "patient rotation := left",
+        "start horizontal bed position (mm) := 120",
+        "slice thickness (pixels) := 3",
+    ],
+)
+def test_what_an_image_is_read_without_is_named(tmp_path, line):
+    with pytest.warns(UserWarning, match=re.escape(line.partition(" :=")[0])):
+        pr.io.read_volume(written(tmp_path, HEADER.replace("; by hand", line)))
+
+
+@pytest.mark.parametrize("key", ["first projection angle in data set", "X_offset"])
+def test_what_a_scan_is_read_without_is_named(tmp_path, key):
+    geometry = pr.ParallelBeam(ANGLES, rows=2, columns=4)
+    pr.io.write_scan(file := tmp_path / "a.hs", geometry, np.ones(geometry.shape), emission=True)
+    text = file.read_text()
+    file.write_text(text.replace("!END", f"{key} := 0\n!END"))
+    pr.io.read_scan(file)
+    file.write_text(text.replace("!END", f"{key} := 45\n!END"))
+    with pytest.warns(UserWarning, match=key):
+        pr.io.read_scan(file)
 
 
 ANGLES = np.arange(6) * np.pi / 6

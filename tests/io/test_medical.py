@@ -35,7 +35,7 @@ def oblique(handedness=1):
 
 @pytest.mark.parametrize("suffix", [".nii", ".nii.gz", ".nrrd", ".mha"])
 @pytest.mark.parametrize("handedness", [1, -1])
-@pytest.mark.parametrize("dtype", [">f4", "i2", "u1"])
+@pytest.mark.parametrize("dtype", [">f4", "f8", "i1", "i2", "u1", "u4", "i8"])
 def test_what_we_write_lies_where_it_should(tmp_path, suffix, handedness, dtype):
     volume = pr.io.Volume(np.arange(60).reshape(3, 4, 5).astype(dtype), oblique(handedness))
     pr.io.write_volume(file := tmp_path / f"é 1{suffix}", volume.array, affine=volume.affine)
@@ -148,16 +148,19 @@ def test_an_image_that_is_cut_short(tmp_path, suffix, packed):
 @pytest.mark.parametrize(
     ("module", "call", "extra"),
     [
-        ("SimpleITK", lambda: pr.io.write_volume("a.nrrd", np.ones((2, 2))), "medical"),
+        ("SimpleITK", lambda: pr.io.read_volume("a.nrrd"), "medical"),
+        ("pydicom", lambda: pr.io.read_volume("a.dcm"), "medical"),
         ("distributed", lambda: pr.evaluation.monte_carlo(abs, 2, client="anywhere"), "cluster"),
     ],
 )
 def test_a_missing_extra_names_its_command(tmp_path, monkeypatch, module, call, extra):
     monkeypatch.chdir(tmp_path)
+    for name in ("a.nrrd", "a.dcm"):
+        Path(name).write_text("an image")
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf'pip install "\.\[{extra}\]"'):
         call()
-    assert not list(tmp_path.iterdir())
+    assert len(list(tmp_path.iterdir())) == 2
 
 
 REFUSED = {"test1d_ascii.nrrd": "one axis", "example4d.nii.gz": "4D", "example_nifti2.nii.gz": "4D"}

@@ -6,6 +6,7 @@ import pytest
 import pyrecon as pr
 from pyrecon.evaluation.features import FIGURES
 from pyrecon.experiments.pet import SMALL_ENSEMBLE, SMALL_SCANNER
+from pyrecon.io.containers import petview
 
 
 def test_the_sizes_of_section_2_1(tmp_path):
@@ -60,6 +61,19 @@ def test_the_first_panel_of_a_scan_is_the_yz_plane(tmp_path):
     scan = pr.io.read_scan(tmp_path / "a.scn")
     assert scan.geometry == panels
     np.testing.assert_allclose(scan.data, data, atol=2e-4)
+
+
+def test_an_image_from_another_program(tmp_path):
+    image = np.arange(24.0).reshape(4, 2, 3)
+    pr.io.write_volume(file := tmp_path / "a.img", image, spacing=(2.5, 2, 2))
+    raw = bytearray(file.read_bytes().replace(b"pyrecon", bytes(7), 1))
+    header = np.frombuffer(raw, petview._MAIN, 1)
+    header["nframe"], header["nslice"], header["x0"] = 2, 2, 10
+    file.write_bytes(raw)
+    with pytest.warns(UserWarning, match="x0"):
+        volume = pr.io.read_volume(file, frame=1)
+    np.testing.assert_allclose(volume.array, image[2:], atol=1e-3)
+    assert volume.spacing == (2.5, 2, 2)
 
 
 def test_a_scan_from_another_program_needs_its_description(tmp_path):

@@ -4,6 +4,7 @@ import pytest
 import tifffile
 
 import pyrecon as pr
+from pyrecon.io import volumes
 
 GRID = pr.Grid((3, 4, 5), (2.5, 0.25, 0.5), (10, -3, 1))
 IMAGE = np.arange(60, dtype=np.float32).reshape(GRID.shape)
@@ -36,17 +37,28 @@ def test_images_come_back(tmp_path, suffix, image):
     assert [path.name for path in tmp_path.iterdir()] == [f"a{suffix}"]
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def fail(path, array):
-        path.write_bytes(b"half")
-        raise OSError("the disk is full")
+@pytest.mark.parametrize("suffix", volumes.STREAMED_SUFFIXES)
+def test_slabs_make_the_same_image_as_the_whole(tmp_path, suffix):
+    image = np.random.default_rng(0).random((7, 300, 400), np.float32)  # some blocks long
+    affine = np.diag([2.0, 3, 4, 1])
+    volumes.write_slabs(tmp_path / f"a{suffix}", image.shape, affine, iter(np.split(image, [1, 5])))
+    volume = pr.io.read_volume(tmp_path / f"a{suffix}")
+    np.testing.assert_array_equal(volume.array, image)
+    if volumes.is_placed(tmp_path / f"a{suffix}"):
+        np.testing.assert_allclose(volume.affine, affine, atol=1e-6)
 
-    pr.io.write_volume(tmp_path / "a.npy", IMAGE)
-    monkeypatch.setattr(np, "save", fail)
-    with pytest.raises(OSError, match="full"):
-        pr.io.write_volume(tmp_path / "a.npy", 2 * IMAGE)
-    assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]
-    np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), IMAGE)
+
+@pytest.mark.parametrize("suffix", volumes.SUFFIXES)
+def test_a_failed_write_leaves_the_old_file(tmp_path, suffix):
+    def slabs():
+        yield IMAGE[:1]
+        raise KeyboardInterrupt
+
+    pr.io.write_volume(tmp_path / f"a{suffix}", IMAGE)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(KeyboardInterrupt):
+        volumes.write_slabs(tmp_path / f"a{suffix}", IMAGE.shape, np.eye(4), slabs())
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_a_preview_keeps_its_title_as_text(tmp_path):

@@ -13,22 +13,18 @@ from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats, Shape
 from pyrecon.geometry.base import in_3d
 from pyrecon.geometry.grid import Grid, affine_of, checked_grid
-from pyrecon.io.containers import interfile, petview, tiff
-from pyrecon.io.containers.numpy import read_array
-from pyrecon.io.containers.pde import description_beside
-from pyrecon.io.files import PathLike, existing, replacing, suffix_of, writable
-from pyrecon.io.images import dicom, itk, nifti
+from pyrecon.io.files import PathLike, existing, suffix_of, writable
+from pyrecon.io.formats import described, reader_of, writer_of, written_suffixes
+from pyrecon.io.images import FORMATS
+from pyrecon.io.world import is_sheared, spacing_of
 
-STREAMED_SUFFIXES = (*nifti.SUFFIXES, ".npy")
-SUFFIXES = (
-    *nifti.SUFFIXES,
-    *itk.WRITTEN_SUFFIXES,
-    *tiff.SUFFIXES,
-    *interfile.IMAGE_SUFFIXES,
-    petview.IMAGE_SUFFIX,
-    ".npy",
-)
-READ_SUFFIXES = (*SUFFIXES, ".nhdr", ".mhd", ".hdr", ".dcm")
+SUFFIXES = written_suffixes(FORMATS)
+STREAMED_SUFFIXES = written_suffixes(known for known in FORMATS if known.streamed)
+READ_SUFFIXES = tuple(suffix for known in FORMATS for suffix in known.suffixes)
+_MISTAKES = {
+    (".hs", ".scn"): "holds projections, not an image; read_scan and reconstruct take it",
+    (".raw", ".v", ".s", ".i33"): "holds bare values; name its header, such as .mhd, .nhdr or .hv",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,8 +43,7 @@ class Volume:
     @property
     def spacing(self) -> tuple[float, ...]:
         """The voxels' size along each axis of the array, in mm."""
-        sizes = np.linalg.norm(self.affine[:3, :3], axis=0)[-self.array.ndim :]
-        return tuple(float(f"{size:.7g}") for size in sizes)  # files hold float32
+        return spacing_of(self.affine)[-self.array.ndim :]
 
     @property
     def grid(self) -> Grid:
@@ -79,19 +74,13 @@ def checked_affine(name: str, value: ArrayLike) -> Doubles:
 
 def is_placed(path: Path) -> bool:
     """Whether the image keeps a place in the world."""
-    if path.is_dir():
-        return not tiff.holds_pictures(path)
-    unplaced = suffix_of(path) in (*tiff.SUFFIXES, petview.IMAGE_SUFFIX, ".npy")
-    return not unplaced or _is_analyze(path)
+    known = reader_of(path, FORMATS)
+    return known is None or known.placed
 
 
 def is_image(path: Path) -> bool:
     """Whether `read_volume` knows its kind."""
-    return path.is_dir() or suffix_of(path) in READ_SUFFIXES or dicom.is_dicom(path)
-
-
-def _is_analyze(path: Path) -> bool:
-    return suffix_of(path) in (".hdr", ".img") and path.with_suffix(".hdr").is_file()
+    return reader_of(path, FORMATS) is not None
 
 
 def read_volume(
@@ -106,7 +95,13 @@ def read_volume(
         frame: Of a 4D image, the volume to take, from 0.
     """
     file = existing(path)
-    array, place = _stored(file, series)
+    if (known := reader_of(file, FORMATS)) is None:
+        hints = (hint for suffixes, hint in _MISTAKES.items() if suffix_of(file) in suffixes)
+        unknown = f"is not an image that pyrecon reads: {described(FORMATS)}"
+        raise ValueError(f"{file} {next(hints, unknown)}")
+    if series is not None and not (known.series and file.is_dir()):
+        raise ValueError(f"series chooses within a folder of DICOM files, which {file} is not")
+    array, place = known.read(file) if series is None else known.read(file, series)
     while array.ndim > 3 and len(array) == 1:
         array = array[0]
     frames = len(array) if array.ndim == 4 else 1
@@ -121,57 +116,13 @@ def read_volume(
     if isinstance(place, tuple):
         return Volume(array, affine_of(Grid(array.shape, place[-array.ndim :])))
     volume = Volume(array, checked_affine(f"the placement of {file}", place))
-    if _is_sheared(place):
+    if is_sheared(place):
         warnings.warn(
             f"the axes of {file} are not at right angles; lengths within it are taken as if they "
             "were",
             stacklevel=2,
         )
     return volume
-
-
-def _is_sheared(affine: Doubles) -> bool:
-    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
-    return not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)
-
-
-def _stored(
-    file: Path, series: str | int | None
-) -> tuple[NDArray[Any], Doubles | tuple[float, ...]]:
-    """The values, and their affine or else their spacing."""
-    suffix = "" if file.is_dir() else suffix_of(file)
-    if file.is_dir() and not tiff.holds_pictures(file):
-        if not (files := dicom.files_in(file)):
-            raise ValueError(f"{file} holds no DICOM files, and no .tif or .tiff files")
-        return dicom.read_series(file, files, series)
-    if series is not None:
-        raise ValueError(f"series chooses within a folder of DICOM files, which {file} is not")
-    if file.is_dir():
-        return tiff.read_pictures(file), (1.0, 1.0, 1.0)
-    if suffix in nifti.SUFFIXES or _is_analyze(file):
-        return nifti.read_nifti(file)
-    if suffix in itk.SUFFIXES:
-        return itk.read_itk(file)
-    if suffix in interfile.IMAGE_SUFFIXES:
-        return interfile.read_image(file)
-    if suffix in tiff.SUFFIXES:
-        with tiff.opened(file) as stack:
-            return tiff.pages_of(stack), tiff.spacing_of(stack)
-    if suffix == ".npy":
-        return read_array(file), (1.0, 1.0, 1.0)
-    if dicom.is_dicom(file):
-        return dicom.read_series(file, [file], None)
-    if suffix == petview.IMAGE_SUFFIX:
-        known = description_beside(file)
-        array, grid = petview.read_image(file, known._factors[0] if known else petview.FACTOR)
-        return array, grid.spacing
-    if suffix in (".hs", ".scn"):
-        raise ValueError(
-            f"{file} holds projections, not an image; read_scan and reconstruct take it"
-        )
-    if suffix in (".raw", ".v", ".s", ".i33"):
-        raise ValueError(f"{file} holds bare values; name its header, such as .mhd, .nhdr or .hv")
-    raise ValueError(f"{file} is not an image that pyrecon reads: {', '.join(READ_SUFFIXES)}")
 
 
 def _image(name: str, value: ArrayLike) -> NDArray[Any]:
@@ -206,37 +157,9 @@ def write_volume(
     matrix = checked_affine("affine", affine)
     if array.dtype in (np.bool_, np.float16, np.longdouble):
         array = array.astype(np.uint8 if array.dtype == np.bool_ else np.float32)
-
-    if suffix_of(target) in interfile.IMAGE_SUFFIXES:
-        interfile.write_image(target, array, matrix)
-        return
-    if suffix_of(target) == petview.IMAGE_SUFFIX:
-        petview.write_image(target, array, Volume(array, matrix).spacing)
-        return
-    if _is_sheared(matrix) and suffix_of(target) in nifti.SUFFIXES:
-        warnings.warn(
-            "the axes are not at right angles, which 3D Slicer honours in .nrrd but not in NIfTI",
-            stacklevel=2,
-        )
-    with replacing(target) as partial:
-        if suffix_of(target) in nifti.SUFFIXES:
-            nifti.write_nifti(partial, array.shape, array.dtype, matrix, [array])
-        elif suffix_of(target) in itk.SUFFIXES:
-            itk.write_itk(partial, array, matrix)
-        elif suffix_of(target) in tiff.SUFFIXES:
-            tiff.write_tiff(partial, array, Volume(array, matrix).spacing)
-        else:
-            np.save(partial, array)
+    writer_of(target, FORMATS).write(target, array.shape, array.dtype, matrix, [array])
 
 
 def write_slabs(target: Path, shape: Shape, affine: Doubles, slabs: Iterable[Floats]) -> None:
     """An image that comes in parts along z, in one of `STREAMED_SUFFIXES`."""
-    with replacing(target) as partial:
-        if suffix_of(target) in nifti.SUFFIXES:
-            nifti.write_nifti(partial, shape, np.float32, affine, slabs)
-            return
-        with partial.open("wb") as file:
-            header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
-            np.lib.format.write_array_header_1_0(file, header)
-            for slab in slabs:
-                slab.tofile(file)
+    writer_of(target, FORMATS).write(target, shape, np.dtype(np.float32), affine, slabs)

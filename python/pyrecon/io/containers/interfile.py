@@ -1,18 +1,17 @@
-"""Interfile's headers and raw data, and its images. docs/formats.md tells what is read."""
+"""Interfile's headers and raw data. docs/formats.md tells what is read."""
 
 import math
 import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyrecon._checks import Doubles, Shape
-from pyrecon.geometry.grid import Grid, affine_of
-from pyrecon.io.files import replacing, suffix_of
+from pyrecon.io.files import replacing, suffix_of, warn
 from pyrecon.io.text import decoded
 
 IMAGE_SUFFIXES = (".hv", ".h33")
@@ -33,6 +32,11 @@ _POSITIONS = {
     ("feet_in", "supine"): (1, -1, 1),
     ("feet_in", "prone"): (1, 1, -1),
 }
+# Other programs' names for one factor, and for one shift.
+_SLOPES = ("image scaling factor [1]", "image scaling factor", "quantification units")
+_RESCALES = ("NUD/rescale slope", "rescale slope", "data rescale slope")
+_SHIFTS = ("NUD/rescale intercept", "rescale intercept", "data rescale offset")
+_COUNTS = ("time frames", "energy windows", "gates", "time windows", "frame groups")
 OWN_FRAME = "pyrecon world matrix version 1"
 
 
@@ -46,17 +50,16 @@ class Header:
     def __init__(self, path: Path) -> None:
         self.path = path
         with path.open("rb") as file:
-            lines = decoded(file.read(_LONGEST_HEADER)).splitlines()
-        self._values: dict[str, str] = {}
+            text = decoded(file.read(_LONGEST_HEADER))
+        self._values: dict[str, list[str]] = {}
         keys = []
-        for line in lines:
-            key, found, value = line.partition(";")[0].partition(":=")
-            if found:
-                keys.append(_key(key))
+        for line in re.sub(r"(?m)^([^;\n]*)\\\n(?!.*:=)", r"\1", text).splitlines():
+            if found := re.match(r"([^;]*?):\s*=([^;]*)", line):
+                keys.append(_key(found[1]))
                 if keys[-1] == "endofinterfile":
                     break
-                if value.strip():
-                    self._values.setdefault(keys[-1], value.strip())
+                if value := found[2].strip():
+                    self._values.setdefault(keys[-1], []).append(value)
         if "interfile" not in keys:
             raise self.error("it has no line !INTERFILE :=, and so is no Interfile header")
 
@@ -66,13 +69,24 @@ class Header:
     def has(self, key: str) -> bool:
         return _key(key) in self._values
 
+    def _text(self, key: str, default: str = "") -> str:
+        first, *others = self._values.get(_key(key), [default])
+        if any(_key(other) != _key(first) for other in others):
+            warn(self.path, f"it gives {key!r} several values; the first, {first!r}, is taken")
+        return first
+
     def word(self, key: str, default: str = "") -> str:
-        return _key(self._values.get(_key(key), default))
+        return _key(self._text(key, default))
+
+    def expect(self, key: str, words: str, otherwise: str) -> None:
+        """Warns of a key that says what is not honoured."""
+        if self.has(key) and self.word(key) not in words.split():
+            warn(self.path, f"its {key} is {self._text(key)!r}, but {otherwise}")
 
     def numbers(self, key: str) -> list[float]:
         if not self.has(key):
             raise self.error(f"the key {key!r} is missing")
-        text = self._values[_key(key)]
+        text = self._text(key)
         cells = text.strip("{} ").split(",") if "{" in text else [text.replace(",", ".")]
         try:
             values = [float(cell) for cell in cells]
@@ -107,7 +121,7 @@ class Header:
 
     @property
     def data_file(self) -> Path:
-        name = self._values.get("nameofdatafile", "").strip("\"'").replace("\\", "/")
+        name = self._text("name of data file").strip("\"'").replace("\\", "/")
         if not name:
             raise self.error("the key 'name of data file' is missing")
         folder, base = self.path.parent, name.rpartition("/")[2]
@@ -119,7 +133,7 @@ class Header:
 
     def values(self, shape: Shape, skip: int = 0, total: int | None = None) -> NDArray[Any]:
         """The array after ``skip`` values, of the ``total`` that the file should hold."""
-        for key in ("number of time frames", "number of energy windows", "number of gates"):
+        for key in (f"number of {things}" for things in _COUNTS):
             if self.number(key, default=1) > 1:
                 raise self.error(f"its {key} is {self.number(key):g}; only one is read")
         for key in ("data compression", "data encode"):
@@ -148,14 +162,19 @@ class Header:
             shape
         )
         array = array.astype(dtype.newbyteorder("="), copy=False)
-        scale = self.number("image scaling factor [1]", "NUD/rescale slope", default=1)
-        shift = self.number("NUD/rescale intercept", default=0)
-        if (
-            self.has("image scaling factor [1]")
-            and len(set(self.numbers("image scaling factor [1]"))) > 1
-        ):
-            raise self.error("a scaling factor for each plane is not read")
+        scale, shift = self._agreed(_SLOPES + _RESCALES, 1), self._agreed(_SHIFTS, 0)
         return array if (scale, shift) == (1, 0) else array * np.float32(scale) + np.float32(shift)
+
+    def _agreed(self, keys: tuple[str, ...], neutral: float) -> float:
+        # Some give a unit's name, such as Bq/ml, as the quantification units.
+        named = re.fullmatch(r"[^\d.+-].*|1/.*", self.word("quantification units"))
+        given = [key for key in keys if self.has(key) and not (named and "units" in key)]
+        values = {value for key in given for value in self.numbers(key)}
+        if any(len(set(self.numbers(key))) > 1 for key in given):
+            raise self.error("a scaling factor for each plane is not read")
+        if len(values := values - {neutral}) > 1 and np.ptp([*values]) > 1e-5 * abs(max(values)):
+            raise self.error(f"its {' and '.join(given)} disagree")
+        return max(values, default=neutral)
 
     def to_world(self) -> Doubles:
         """From the file's (z, y, x, 1) in mm."""
@@ -163,64 +182,39 @@ class Header:
             if len(self.numbers(OWN_FRAME)) != 12:
                 raise self.error(f"{OWN_FRAME!r} must be 12 numbers")
             return np.vstack([np.reshape(self.numbers(OWN_FRAME), (3, 4)), [0, 0, 0, 1]])
-        stated = (self.word("patient orientation"), self.word("patient rotation"))
-        if stated[0] not in ("", "headin", "feetin") or stated[1] not in ("", "supine", "prone"):
-            warnings.warn(
-                f"{self.path.name}: how the patient lay is not known from "
-                f"{' and '.join(stated)!r}, so the image may be turned in the world",
-                stacklevel=2,
-            )
+        turned = "it may be turned in the world"
+        self.expect("patient orientation", "headin feetin", turned)
+        self.expect("patient rotation", "supine prone", turned)
+        for key in (f"start {way} bed position (mm)" for way in ("horizontal", "vertical")):
+            if self.number(key, default=0):
+                self.expect(key, "", "it is placed in the scanner, and not on the bed")
         lying = (
-            "feet_in" if stated[0] == "feetin" else "head_in",
-            "prone" if stated[1] == "prone" else "supine",
+            "feet_in" if self.word("patient orientation") == "feetin" else "head_in",
+            "prone" if self.word("patient rotation") == "prone" else "supine",
         )
         return np.diag([*_POSITIONS[lying], 1.0])
-
-
-def read_image(path: Path) -> tuple[NDArray[Any], Doubles]:
-    header = Header(path)
-    if header.holds_projections:
-        raise header.error("it holds projections, not an image")
-    labels = "".join(
-        header.word(f"matrix axis label [{n}]", axis) for n, axis in enumerate("xyz", 1)
-    )
-    if labels != "xyz" or header.count("matrix size [4]", default=1) > 1:
-        raise header.error("an image's axes must be x, y and z")
-    slices = header.count(
-        "matrix size [3]", "number of slices", "total number of images", default=1
-    )
-    shape = (slices, header.count("matrix size [2]"), header.count("matrix size [1]"))
-    dx, dy = (header.length(f"scaling factor (mm/pixel) [{axis}]") for axis in (1, 2))
-    apart = header.length(
-        "centre-centre slice separation (pixels)", "slice thickness (pixels)", default=1
-    )
-    dz = header.length("scaling factor (mm/pixel) [3]", default=apart * dx)
-    array, affine = header.values(shape), affine_of(Grid(shape, (dz, dy, dx)))
-    if header.word("type of data") == "pet":  # STIR has a voxel's centre on the axis
-        affine[1:3, 3] = (-(shape[1] // 2) * dy, -(shape[2] // 2) * dx)
-    affine[0, 3] = 0
-    for axis in range(3):
-        affine[axis, 3] = header.number(
-            f"first pixel offset (mm) [{3 - axis}]", default=affine[axis, 3]
-        )
-    flat = slices == 1 and header.number("number of dimensions", default=3) == 2
-    return array[0] if flat else array, header.to_world() @ affine
 
 
 def data_file_of(path: Path) -> Path:
     return path.with_suffix(_DATA_SUFFIXES[suffix_of(path)])
 
 
+def position_of(axes: Doubles) -> tuple[str, str] | None:
+    """The patient's, if one of the four gives the file's axes these directions."""
+    fitting = (k for k, signs in _POSITIONS.items() if np.allclose(axes, np.diag(signs), atol=1e-6))
+    return next(fitting, None)
+
+
 def frame_keys(to_world: Doubles) -> dict[str, Any]:
-    """The patient's position, where one of the four says it all; else a key of our own."""
-    for (orientation, rotation), signs in _POSITIONS.items():
-        if np.allclose(to_world, np.diag([*signs, 1.0]), atol=1e-6):
-            return {"patient orientation": orientation, "patient rotation": rotation}
+    """The patient's position, where that says it all; else a key of our own."""
+    if (lying := position_of(to_world[:3, :3])) and np.allclose(to_world[:3, 3], 0, atol=1e-6):
+        return {"patient orientation": lying[0], "patient rotation": lying[1]}
     return {"patient orientation": "other", OWN_FRAME: to_world[:3].ravel().tolist()}
 
 
-def write(path: Path, array: NDArray[Any], keys: Mapping[str, Any]) -> None:
-    """A header, and the data beside it. The header appears last."""
+@contextmanager
+def created(path: Path, dtype: np.dtype[Any], keys: Mapping[str, Any]) -> Iterator[BinaryIO]:
+    """Yields the file for the little-endian data beside a header. The header appears last."""
     data = data_file_of(path)
     if re.search(r"[;\\\x00-\x1f]|^\s", data.name):
         raise ValueError(f"Interfile cannot name a file {data.name!r}; leave out semicolons")
@@ -231,8 +225,8 @@ def write(path: Path, array: NDArray[Any], keys: Mapping[str, Any]) -> None:
         "!GENERAL DATA": "",
         "!GENERAL IMAGE DATA": "",
         "imagedata byte order": "LITTLEENDIAN",
-        "!number format": kinds[array.dtype.kind],
-        "!number of bytes per pixel": array.itemsize,
+        "!number format": kinds[dtype.kind],
+        "!number of bytes per pixel": dtype.itemsize,
     }
 
     def shown(value: Any) -> str:
@@ -241,28 +235,7 @@ def write(path: Path, array: NDArray[Any], keys: Mapping[str, Any]) -> None:
         return f"{value:.12g}" if isinstance(value, float) else str(value)
 
     lines = [f"{key} := {shown(value)}".rstrip() for key, value in (head | dict(keys)).items()]
-    with replacing(path) as text, replacing(data) as raw:
-        array.astype(array.dtype.newbyteorder("<"), copy=False).tofile(raw)
+    with replacing(path) as text:
         text.write_text("\n".join([*lines, "!END OF INTERFILE :=", ""]), "utf-8")
-
-
-def write_image(path: Path, array: NDArray[Any], affine: Doubles) -> None:
-    sizes = np.linalg.norm(affine[:3, :3], axis=0)
-    to_world = np.eye(4)
-    to_world[:3, :3] = affine[:3, :3] / sizes
-    first = np.linalg.solve(to_world[:3, :3], affine[:3, 3])
-    keys: dict[str, Any] = {
-        "!type of data": "PET",
-        "!PET STUDY (General)": "",
-        "!PET data type": "Image",
-    }
-    keys |= frame_keys(to_world) | {
-        "process status": "Reconstructed",
-        "number of dimensions": array.ndim,
-    }
-    for number, name in enumerate("xyz", 1):
-        keys[f"matrix axis label [{number}]"] = name
-        keys[f"!matrix size [{number}]"] = (1, *array.shape)[-number]
-        keys[f"scaling factor (mm/pixel) [{number}]"] = float(sizes[-number])
-        keys[f"first pixel offset (mm) [{number}]"] = float(first[-number])
-    write(path, array, keys | {"number of time frames": 1})
+        with replacing(data) as raw, raw.open("wb") as file:
+            yield file

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from pyrecon import _checks
 from pyrecon._checks import Floats
-from pyrecon.geometry import Grid, PetPanels
-from pyrecon.io.files import replacing
+from pyrecon.geometry import PetPanels
+from pyrecon.io.files import replacing, warn
 
 IMAGE_SUFFIX, SCAN_SUFFIX = ".img", ".scn"
 FACTOR = 1000.0  # values are stored times this
@@ -130,7 +130,7 @@ def _read(path: Path, suffix: str, factor: float) -> _Contents:
                 f"{path} is truncated: {count:,} slices of {shape[2]} × {shape[3]} take "
                 f"{needed:,} bytes, and it has {size:,}"
             )
-        values = np.empty((count, *shape[2:]), np.float32)
+        values, last = np.empty((count, *shape[2:]), np.float32), 0
         for number, picture in enumerate(values):
             file.seek(_first_block(number, blocks) * _BLOCK)
             raw = file.read(blocks * _BLOCK)
@@ -143,20 +143,33 @@ def _read(path: Path, suffix: str, factor: float) -> _Contents:
                 raise ValueError(
                     f"{path} is damaged: the header of slice {number + 1} is not valid"
                 )
+            if number % shape[1] and sub["slcnum"] < last:
+                raise ValueError(f"{path} has its slices out of order, which is not read")
+            last = sub["slcnum"]
             picture.flat = np.frombuffer(raw, ">i2", picture.size, _BLOCK) * scale
+    unusual = [name for name in ("intcpt", "x0", "y0", "z0") if header[name]]
+    factors = {
+        "slope": header["slope"],
+        "magfac": first["magfac"],
+        "orientation": header["orientation"],
+    }
+    if unusual := unusual + [name for name in factors if factors[name] not in (0, 1)]:
+        warn(path, f"it sets {', '.join(unusual)}, and is read without")
     sizes = tuple(float(own[name]) for name in "abcd") if own["tag"] == _TAG else None
     return _Contents(values.reshape(shape), header, sizes)
 
 
-def read_image(path: Path, factor: float = FACTOR) -> tuple[Floats, Grid]:
+def read_image(path: Path, factor: float = FACTOR) -> tuple[Floats, tuple[float, ...]]:
     """The file's rows run against y, and the array's with it."""
     found = _read(path, IMAGE_SUFFIX, factor)
-    image = found.values.reshape(-1, *found.values.shape[2:])[:, ::-1]
-    pixel = float(found.header["dmax"]) / image.shape[2]
-    spacing = found.own[:3] if found.own else (float(found.header["slcthk"]), pixel, pixel)
+    image = found.values[:, :, ::-1]
+    pixel = float(found.header["dmax"]) / image.shape[3]
+    # The separation is 1 as a mere flag, and the thickness only a whole number.
+    apart = float(found.header["slcthk" if found.header["slcsep"] in (0, 1) else "slcsep"])
+    spacing = found.own[:3] if found.own else (apart, pixel, pixel)
     if not all(0 < size < math.inf for size in spacing):
         raise ValueError(f"{path} is damaged: its voxels have the size {spacing}")
-    return image, Grid(image.shape, spacing)
+    return image, spacing
 
 
 def write_image(path: Path, image: NDArray[Any], spacing: tuple[float, ...]) -> None:

@@ -1,29 +1,32 @@
 """NIfTI-1 and NIfTI-2, and Analyze's pairs of files."""
 
-import gzip
 import math
-from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyrecon import _memory
-from pyrecon._checks import Doubles
-from pyrecon.io.files import reading, suffix_of
-from pyrecon.io.world import MILLIMETRES, REVERSED
+from pyrecon._checks import Doubles, Shape
+from pyrecon.io.containers.raw import Slabs, Stored, blocks_of, write_packed
+from pyrecon.io.files import reading, replacing, suffix_of, warn
+from pyrecon.io.world import REVERSED, is_sheared, millimetres
 
 SUFFIXES = (".nii", ".nii.gz")
 
 
-def read_nifti(path: Path) -> tuple[NDArray[Any], Doubles]:
-    """Any further axes come first."""
+def holds(path: Path) -> bool:
+    paired = suffix_of(path) in (".hdr", ".img") and path.with_suffix(".hdr").is_file()
+    return not path.is_dir() and (paired or suffix_of(path) in SUFFIXES)
+
+
+def read(path: Path) -> Stored:
     import nibabel
 
     with reading(path, "NIfTI"):
         image: Any = nibabel.load(path, mmap=False)
-        stored, header = image.dataobj, image.header
+        stored = image.dataobj
         scaled = (stored.slope, stored.inter) != (1, 0)
         size = math.prod(map(int, image.shape)) * stored.dtype.itemsize
         if suffix_of(path) == ".nii" and size + stored.offset > path.stat().st_size:
@@ -33,35 +36,59 @@ def read_nifti(path: Path) -> tuple[NDArray[Any], Doubles]:
             )
         _memory.require_array(image.shape, stored.dtype.itemsize + 16 * scaled, f"{path}, an image")
         array = np.asanyarray(stored).T
-        affine = np.array(image.affine, np.float64)
-        if "sform_code" in header:
-            if not (header["sform_code"] or header["qform_code"]):  # as ITK and 3D Slicer place it
-                affine = np.diag([*(*header.get_zooms(), 1, 1)[:3] * np.array([-1, -1, 1]), 1])
-            affine[:3] *= MILLIMETRES.get(header.get_xyzt_units()[0], 1.0)
+        with image.file_map.get("header", image.file_map["image"]).get_prepare_fileobj() as file:
+            unmended = type(image.header).from_fileobj(file, check=False)
+        affine, doubts = _placement(image, unmended)
+    for doubt in doubts:
+        warn(path, doubt)
+    if "xyzt_units" in unmended:
+        unit = {1: "m", 3: "um"}.get(unmended["xyzt_units"] & 7)
+    else:
+        unit = unmended["vox_units"].item().decode("latin-1").strip("\0 .")
+    affine[:3] *= millimetres(unit, path)
     return array, affine[REVERSED]
 
 
-def write_nifti(
-    path: Path, shape: tuple[int, ...], dtype: Any, affine: Doubles, slabs: Iterable[NDArray[Any]]
-) -> None:
-    """``slabs`` are the image's parts along its first axis."""
+def _placement(image: Any, unmended: Any) -> tuple[Doubles, list[str]]:
+    """By the sform, else the qform, else the voxels' size; and what speaks against that."""
+    header, affine, doubts = image.header, np.array(image.affine, np.float64), []
+    sizes = unmended["pixdim"][1:4][: len(image.shape)]
+    sform, qform = (header.get(f"{form}_code", 0) for form in ("sform", "qform"))
+    if not sform and (sizes[np.array(image.shape[:3]) > 1] <= 0).any():
+        doubts.append(f"its pixdim is {sizes}; signs are dropped, and 0 is taken as 1")
+    if "sform_code" not in header:
+        if orient := unmended["orient"].item().strip(b"\x000"):
+            doubts.append(f"its orient is {orient[0] % 48}, but it is placed as if transverse")
+    elif not (sform or qform):  # as ITK and 3D Slicer place it
+        affine = np.diag([*(*header.get_zooms(), 1, 1)[:3] * np.array([-1, -1, 1]), 1])
+    elif sform:
+        own = np.linalg.norm(affine[:3, : len(sizes)], axis=0)
+        other = header.get_qform() if qform and not is_sheared(affine) else affine
+        if not (np.allclose(affine, other, atol=own.min() / 50) and np.allclose(own, sizes, 1e-3)):
+            doubts.append(
+                "its sform differs from its qform or pixdim; the sform is used, but ITK and "
+                "3D Slicer may place the file elsewhere"
+            )
+    return affine, doubts
+
+
+def write(target: Path, shape: Shape, dtype: np.dtype[Any], affine: Doubles, slabs: Slabs) -> None:
     import nibabel
 
+    if is_sheared(affine):
+        warn(target, "the axes are not at right angles, which 3D Slicer honours only in .nrrd")
     kind: Any = nibabel.Nifti1Header if max(shape) < 1 << 15 else nibabel.Nifti2Header
-    header = kind()
+    header = kind(endianness="<")
     header.set_data_dtype(dtype)
     header.set_data_shape(shape[::-1])
     header.set_qform(affine[REVERSED], code="scanner")
     header.set_sform(affine[REVERSED], code="scanner")
     header.set_xyzt_units("mm")
     header.set_slope_inter(1, 0)
-    packed = suffix_of(path) == ".nii.gz"
-    with (
-        path.open("wb") as raw,
-        gzip.GzipFile("", "wb", 1, raw, mtime=0) if packed else raw as file,
-    ):
-        header.write_to(file)
-        file.write(bytes(int(header.get_data_offset()) - file.tell()))
-        for slab in slabs:
-            for plane in slab:
-                file.write(np.ascontiguousarray(plane, dtype).data)
+    header.set_data_offset(header.single_vox_offset)
+    blocks = chain([header.binaryblock + bytes(4)], blocks_of(slabs, dtype))
+    with replacing(target) as partial, partial.open("wb") as file:
+        if suffix_of(target) == ".nii.gz":
+            write_packed(file, blocks)
+        else:
+            file.writelines(blocks)

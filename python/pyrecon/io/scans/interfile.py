@@ -1,6 +1,5 @@
 """Interfile's projections: SPECT, and the direct planes of STIR's PET sinograms."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,8 @@ from pyrecon._checks import Doubles, Floats
 from pyrecon.geometry import Geometry, ParallelBeam, PetRing
 from pyrecon.io.containers import interfile
 from pyrecon.io.containers.interfile import Header
+from pyrecon.io.containers.raw import blocks_of
+from pyrecon.io.files import warn
 from pyrecon.io.scans.raw import Recording
 
 _OWN_AXIS = "pyrecon axis column version 1"
@@ -36,12 +37,10 @@ def read_projections(path: Path) -> Recording:
     recording.to_world = header.to_world() @ _from_middle(
         recording.data.shape[1], settings["pixel_size"][0]
     )
-    if header.word("centre of rotation", "corrected") != "corrected":
-        warnings.warn(
-            f"{path.name} is not corrected for its centre of rotation; "
-            "set axis_column (--axis-column)",
-            stacklevel=2,
-        )
+    uncorrected = "that is not corrected for; set axis_column (--axis-column)"
+    header.expect("centre of rotation", "corrected", uncorrected)
+    if not header.has("centre of rotation") and header.number("X_offset", default=0):
+        header.expect("X_offset", "", uncorrected)
     settings["emission"] = header.word("PET data type", "emission") == "emission"
     settings["axis_column"] = header.number(_OWN_AXIS, default=settings["axis_column"])
     if recording.data.shape[1] == 1:
@@ -59,9 +58,12 @@ def _spect(header: Header) -> Recording:
     if direction not in ("cw", "ccw"):
         raise header.error(f"the direction of rotation must be CW or CCW, got {direction!r}")
     step = header.length("extent of rotation") / views * (1 if direction == "cw" else -1)
+    start, first = header.number("start angle", default=0), "first projection angle in data set"
+    if (header.number(first, default=start) - start) % 360:
+        header.expect(first, "", f"the views are taken to begin at its start angle, {start:g}")
     settings = {
         "beam": "parallel",
-        "angles_deg": header.number("start angle", default=0) + step * np.arange(views),
+        "angles_deg": start + step * np.arange(views),
         "pixel_size": [header.length(f"scaling factor (mm/pixel) [{axis}]") for axis in (2, 1)],
         "axis_column": (columns - 1) / 2,
     }
@@ -93,10 +95,9 @@ def _pet(header: Header) -> Recording:
     shape = (views, rows, columns) if axial == 2 else (rows, views, columns)
     data = header.values(shape, size * int(sum(planes[:own])), size * int(sum(planes)))
     if len(planes) > 1:
-        warnings.warn(
-            f"{header.path.name} has {len(planes)} segments; only the direct planes are used",
-            stacklevel=2,
-        )
+        warn(header.path, f"it has {len(planes)} segments; only the direct planes are used")
+    for key in ("scanner geometry", "scanner geometry (BlocksOnCylindrical/Cylindrical/Generic)"):
+        header.expect(key, "cylindrical", "its crystals are taken to lie on a cylinder")
 
     radius = 5 * header.length("inner ring diameter (cm)") + 10 * header.number(
         "average depth of interaction (cm)", default=0
@@ -181,4 +182,5 @@ def write_projections(path: Path, geometry: Geometry, data: Floats, to_world: Do
             "!direction of rotation": "CW" if step > 0 else "CCW",
             "start angle": float(degrees[0]),
         }
-    interfile.write(path, data, keys)
+    with interfile.created(path, data.dtype, keys) as file:
+        file.writelines(blocks_of(data, data.dtype))

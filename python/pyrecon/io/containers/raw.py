@@ -1,0 +1,44 @@
+"""An image's bare values, written as they come."""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrecon import _core
+from pyrecon._checks import Doubles
+
+Slabs = Iterable[NDArray[Any]]  # an image's parts along z
+Stored = tuple[NDArray[Any], Doubles | tuple[float, ...]]  # values, and their affine or spacing
+_BLOCK = 1 << 20
+
+
+def blocks_of(slabs: Slabs, dtype: np.dtype[Any]) -> Iterator[Any]:
+    """Their bytes, little-endian."""
+    for slab in slabs:
+        raw = np.ascontiguousarray(slab, dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
+        yield from (raw[start : start + _BLOCK].data for start in range(0, len(raw), _BLOCK))
+
+
+def _deflated(block: bytes) -> bytes:
+    packer = zlib.compressobj(1, wbits=-15)
+    return packer.compress(block) + packer.flush(zlib.Z_SYNC_FLUSH)
+
+
+def write_packed(file: BinaryIO, blocks: Iterator[bytes], gzip: bool = True) -> None:
+    """One stream of gzip or else zlib, made on all threads."""
+    file.write(b"\x1f\x8b\x08\0\0\0\0\0\x04\xff" if gzip else b"\x78\x01")
+    summed = zlib.crc32 if gzip else zlib.adler32
+    check, size = summed(b""), 0
+    with ThreadPoolExecutor(_core.threads()) as pool:
+        while batch := list(islice(blocks, 8 * _core.threads())):
+            for block, packed in zip(batch, pool.map(_deflated, batch), strict=True):
+                check, size = summed(block, check), size + len(block)
+                file.write(packed)
+    ending = struct.pack("<II", check, size % 2**32) if gzip else struct.pack(">I", check)
+    file.write(b"\x03\0" + ending)  # an empty last block
