@@ -202,9 +202,11 @@ def _stored(file: Any) -> NDArray[Any]:
     implied = "1.2.840.10008.1.2" + (".1" if file.original_encoding[1] else ".2")  # byte order
     syntax = file.file_meta.setdefault("TransferSyntaxUID", implied).value
     file.PhotometricInterpretation, file.SamplesPerPixel = "MONOCHROME2", 1
-    bits = file.get("BitsStored", file.BitsAllocated)
-    if not syntax.is_compressed and file.get("HighBit", bits - 1) == bits - 1:
-        array = file.pixel_array
+    if not syntax.is_compressed:
+        bits = file.get("BitsStored") or file.BitsAllocated
+        unused = max((file.get("HighBit") or 0) + 1 - bits, 0)  # below the value
+        file.BitsStored = bits + unused
+        array = file.pixel_array >> unused if unused else file.pixel_array
     else:  # GDCM has the codecs. It is shown no tag that would make it change the values.
         bare = pydicom.Dataset({file[k].tag: file[k] for k in _CODING + _BITS if k in file})
         bare.SOPClassUID, bare.SOPInstanceUID = "1.2.840.10008.5.1.4.1.1.7.3", "1.2"
