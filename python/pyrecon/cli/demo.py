@@ -7,10 +7,10 @@ import click
 
 from pyrecon import io, phantoms
 from pyrecon.cli import options
-from pyrecon.cli.flythrough_files import Tour
 from pyrecon.experiments import endoscopy
 from pyrecon.geometry.grid import affine_of
 from pyrecon.io.files import made_folder
+from pyrecon.pipeline.flythrough import Tour
 from pyrecon.preprocessing.hounsfield import WATER, to_hounsfield
 
 
@@ -23,16 +23,20 @@ def demo(output: Path, quick: bool) -> None:
     folder = made_folder(output)
     video = folder / ("tour.mp4" if find_spec("imageio_ffmpeg") else "tour.gif")
     small = quick or video.suffix == ".gif"
-    tour = Tour(video, size=256 if small else 512, fps=12.5 if small else 25)
+    tour = Tour(
+        video,
+        click.echo,
+        options.on_terminal(),
+        size=256 if small else 512,
+        fps=12.5 if small else 25,
+    )
     tube = phantoms.folded_tube(64 if quick else 96)
     grid = tube.grid
 
     helix, data = endoscopy.scan(tube.image, grid, photons=2e5)
     io.write_scan(folder / "scan.h5", helix, data, grid=grid, water=WATER)
     click.echo(f"wrote scan.h5: a noisy helical scan, {options.listed(data.shape)} bins")
-    blobs, result = endoscopy.reconstruct(
-        helix, data, grid, endoscopy.CYCLES, options.on_terminal()
-    )
+    blobs, result = endoscopy.reconstruct(helix, data, grid, endoscopy.CYCLES, tour.progress)
     volume = io.Volume(to_hounsfield(result.image), affine_of(grid))
     io.write_volume(folder / "ct.nii.gz", volume.array, grid)
     io.write_preview(folder / "ct.png", volume.array, grid, title="Block-ART on blobs, in HU")

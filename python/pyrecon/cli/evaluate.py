@@ -5,13 +5,14 @@ from pathlib import Path
 import click
 import numpy as np
 
-from pyrecon import _checks, evaluation, io
+from pyrecon import evaluation, io
 from pyrecon.cli import options
-from pyrecon.cli.reports import echo_table
 from pyrecon.evaluation.features import FIGURES, INDICES, SIZES
 from pyrecon.io import merit_tables, pictures
 from pyrecon.io.containers import pde as descriptions
 from pyrecon.io.files import existing, suffix_of, writable
+from pyrecon.io.terminal import aligned
+from pyrecon.pipeline.comparison import image_on
 from pyrecon.plotting import roc_curves
 
 
@@ -48,24 +49,13 @@ def evaluate(
         description = description.with_stem(description.stem.removesuffix(".truth"))
     known = io.read_description(phantom if described else description)
     grid = known.phantom.grid
-
-    def on_grid(file: Path) -> _checks.Floats:
-        volume = io.read_volume(file)
-        array = _checks.shaped(str(file), volume.array, grid.shape, "phantom")
-        if suffix_of(file) != ".npy" and not np.allclose(volume.spacing, grid.spacing, rtol=1e-3):
-            raise ValueError(
-                f"{file} has voxels of {options.listed(volume.spacing)}, but the phantom of "
-                f"{options.listed(grid.spacing)}"
-            )
-        return _checks.floats(str(file), array)
-
-    truth = known.phantom.digitize() if described else on_grid(phantom)
+    truth = known.phantom.digitize() if described else image_on(phantom, grid)
     merits = [
-        evaluation.feature_merits(on_grid(file), known.phantom, index=index, truth=truth)
+        evaluation.feature_merits(image_on(file, grid), known.phantom, index=index, truth=truth)
         for file in images
     ]
     rows = [[name, *(f"{own.figures[name]:.4f}" for own in merits)] for name in FIGURES]
-    echo_table("", ["figure", *images], rows)
+    click.echo(aligned(["figure", *images], rows))
     if output:
         io.append_merits(
             output, [(str(file), own.figures) for file, own in zip(images, merits, strict=True)]

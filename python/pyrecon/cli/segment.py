@@ -1,23 +1,51 @@
 """pyrecon segment"""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from pyrecon import io, plotting, segmentation
-from pyrecon.cli import options, seeding
+from pyrecon.cli import options
+from pyrecon.geometry.lattice import KINDS
 from pyrecon.io import volumes
 from pyrecon.io.files import suffix_of, writable
 from pyrecon.io.pictures import write_figure
 from pyrecon.io.tables import printable, write_csv
+from pyrecon.pipeline import segmenting
+from pyrecon.segmentation.affinity import NAMES
+
+SETTINGS = ("affinity", "neighbours", "lattice")
+
+
+def seeding_options(required: bool) -> Callable[[options.F], options.F]:
+    """--seeds, --spacing and the flags of `SETTINGS`."""
+    return options.together(
+        click.option(
+            "--seeds",
+            "seed_files",
+            type=options.FILE,
+            multiple=True,
+            required=required,
+            help="JSON, CSV, a label image or 3D Slicer markups. It may be given several times.",
+        ),
+        click.option(
+            "--spacing", type=options.Numbers(float), metavar="MM", help="In place of the file's."
+        ),
+        click.option("--affinity", type=click.Choice(NAMES, False), help="By default robust."),
+        click.option("--neighbours", type=int, help="6, 18 or 26; in 2D 4 or 8."),
+        click.option(
+            "--lattice", type=click.Choice(KINDS, False), help="By default sc, the voxels."
+        ),
+    )
 
 
 @click.command()
 @click.argument("volume_file", metavar="VOLUME", type=options.FILE)
 @options.output_option("The labels: .nii.gz, .nii, .tif or .npy.")
-@seeding.seeding_options(required=True)
+@seeding_options(required=True)
 @click.option(
     "--pick", is_flag=True, help="First click seeds in a viewer, which saves them to --seeds."
 )
@@ -47,20 +75,19 @@ def segment(
         [output, strengths, picture, table], [volume_file, mask_file, *seed_files]
     )
     stored = io.read_volume(volume_file)
-    volume = seeding.respaced(stored, volume_file, flags["spacing"])
+    volume = segmenting.respaced(stored, volume_file, flags.pop("spacing"), click.echo)
     if pick:
-        seeding.pick_seeds(seed_files, volume)
-    seeds = seeding.read_seeds(seed_files, stored)
+        segmenting.pick_seeds(seed_files, volume, click.echo)
+    seeds = segmenting.read_seeds(seed_files, stored)
     mask = None
     if mask_file is not None:
-        mask = seeding.read_beside(mask_file, volume_file, stored) != 0
+        mask = segmenting.read_beside(mask_file, volume_file, stored, click.echo) != 0
     if sum(len(points) > 0 for points in seeds.values()) == 1:
         click.echo("only one object has seeds, so it takes everything; seed what is around it too")
 
     began = time.perf_counter()
-    result = segmentation.segment(
-        volume.array, seeds, volume.spacing, mask=mask, **seeding.settings_of(flags)
-    )
+    settings = {name: value for name, value in flags.items() if value is not None}
+    result = segmentation.segment(volume.array, seeds, volume.spacing, mask=mask, **settings)
     click.echo(f"segmented {options.listed(result.shape)} in {time.perf_counter() - began:.2f} s")
     unit, scale = ("mL", 1e-3) if volume.array.ndim == 3 else ("mm²", 1.0)
     sizes = [float(f"{size * scale:.6g}") for size in result.volumes().values()]
@@ -69,12 +96,9 @@ def segment(
         click.echo(f"{label:>3}  {name:<{max(map(len, names))}}  {size:>10.5g} {unit}")
 
     key = [f"{name}: {size:.5g} {unit}" for name, size in zip(names, sizes, strict=True)]
+    spacing = segmenting.upright_spacing(volume)
     figure = plotting.overlay(
-        volume.array,
-        result.labels,
-        seeding.upright_spacing(volume),
-        names=key,
-        title=volume_file.name,
+        volume.array, result.labels, spacing, names=key, title=volume_file.name
     )
     io.write_volume(output, result.labels, affine=volume.affine)
     io.write_volume(strengths, result.strength, affine=volume.affine)

@@ -1,28 +1,28 @@
 """pyrecon simulate"""
 
-import math
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import click
-import numpy as np
 
-from pyrecon import _checks, io, phantoms
-from pyrecon.cli import options, simulate_pet
+from pyrecon import io, phantoms
+from pyrecon._checks import Floats
+from pyrecon.cli import options
 from pyrecon.cli.emission import map_survival
-from pyrecon.geometry import Grid, PiHelix, default_grid
+from pyrecon.geometry import Grid, PetPanels
 from pyrecon.geometry.grid import affine_of
-from pyrecon.io.containers import interfile
+from pyrecon.io.containers import interfile, pde, petview
 from pyrecon.io.files import suffix_of, writable
 from pyrecon.io.scan import SUFFIXES
-from pyrecon.io.scanners.covering import covering
 from pyrecon.io.scanners.settings import GEOMETRY, Settings, gathered_settings
-from pyrecon.operators import Blobs, DetectorBlur, Operator
-from pyrecon.preprocessing.hounsfield import WATER, from_hounsfield
-from pyrecon.solvers import fit_blobs
+from pyrecon.operators import DetectorBlur, Operator
+from pyrecon.pipeline import simulation
+from pyrecon.studies import Study, read_study
 
 _PHANTOMS = ("shepp-logan", "shepp-logan-2d", "vessel-tree")
 _EMISSION = ("randoms", "attenuation_map", "detector_fwhm")
+_ENSEMBLE, _ENSEMBLE_FLAGS = "pet-ensemble", ("study", "phantoms", "attenuation_factors")
 _NOISE = ("photons", "least_count", "scatter", "statistics")
 
 
@@ -51,7 +51,20 @@ _NOISE = ("photons", "least_count", "scatter", "statistics")
     help="An image's. By default hu if it has values under −500.",
 )
 @options.basis_options("By default 2 for a phantom, and 1 for an image.")
-@simulate_pet.ensemble_options
+@click.option(
+    "--study", type=options.FILE, help=f"{_ENSEMBLE}: a study's [ensemble], [scanner] and [noise]."
+)
+@click.option(
+    "--phantoms",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help=f"{_ENSEMBLE}: that many, numbered by their seeds from --seed on.",
+)
+@click.option(
+    "--attenuation-factors",
+    type=options.FILE,
+    help=f"{_ENSEMBLE}: a .scn file for each bin's chance to survive.",
+)
 @options.setting_options(GEOMETRY)
 @options.threads_option
 def simulate(
@@ -75,80 +88,50 @@ def simulate(
     The OBJECT pet-ensemble is a random head with 69 features in a 3D PET scanner. Its image and its
     description, NAME.pde, are written too; with -o NAME.pde, only that.
     """
-    if subject.lower() == simulate_pet.NAME:
+    name, given = subject.lower(), {key for key, value in flags.items() if value is not None}
+    if name == _ENSEMBLE:
         others = {"geometry": settings_file, "units": units, "high_contrast": high_contrast or None}
-        simulate_pet.simulate_ensemble(output, seed, flags | others)
-        return
-    if any(flags[name] is not None for name in simulate_pet.FLAGS):
-        raise ValueError(
-            f"--study, --phantoms and --attenuation-factors are for {simulate_pet.NAME}"
-        )
+        return _simulate_ensemble(output, seed, flags | others)
+    if given & {*_ENSEMBLE_FLAGS}:
+        raise ValueError(f"--study, --phantoms and --attenuation-factors are for {_ENSEMBLE}")
     output = writable(output, SUFFIXES)
-    settings = gathered_settings(settings_file, {name: flags[name] for name in GEOMETRY})
+    settings = gathered_settings(settings_file, {key: flags[key] for key in GEOMETRY})
     options.refuse_overwriting(
         [output], [subject, settings_file, flags["attenuation_map"], *settings.values()]
     )
-    if flags["counts"] is not None:
-        if (
-            high_contrast
-            or units
-            or any(flags[name] is not None for name in _NOISE if name != "scatter")
-        ):
+    noise = {key: flags[key] for key in given & {*_NOISE}}
+    if "counts" in given:
+        if high_contrast or units or noise.keys() - {"scatter"}:
             raise ValueError(
                 "--counts makes an emission scan, which takes none of the flags for CT"
             )
-        _simulate_emission(subject, output, settings, seed, flags)
-        return
-    if (
-        subject.lower() == "jaszczak"
-        or suffix_of(output) in interfile.SCAN_SUFFIXES
-        or any(flags[name] is not None for name in _EMISSION)
-    ):
+        return _simulate_emission(subject, output, settings, seed, flags)
+    if name == "jaszczak" or suffix_of(output) in interfile.SCAN_SUFFIXES or given & {*_EMISSION}:
         raise ValueError("that is for an emission scan, which needs --counts")
-    noise = {name: flags[name] for name in _NOISE if flags[name] is not None}
     if noise and len(noise.keys() & {"photons", "least_count"}) != 1:
         raise ValueError("noise needs either --photons or --least-count")
-    stored: dict[str, Any] = {}
-    if subject.lower() in _PHANTOMS:
-        if units or any(flags[name] is not None for name in options.BASIS if name != "samples"):
+    if name in _PHANTOMS:
+        if units or given & {*options.BASIS} - {"samples"}:
             raise ValueError("a phantom is projected exactly, and takes no --units or basis")
-        phantom = _phantom(subject.lower(), high_contrast, seed)
-        ndim = 2 if settings.get("beam") == "fan" else phantom.ndim
-        geometry = covering(settings, Grid((128,) * ndim), radius=64)
-        grid = default_grid(geometry)
-        extents = np.multiply(grid.shape, grid.spacing)
-        size = 0.95 * (extents.min() if isinstance(geometry, PiHelix) else extents[-1]) / 2
-        data = phantom.scaled(size, WATER).project(geometry, flags["samples"] or 2)
+        head = phantoms.shepp_logan_2d if name.endswith("2d") else phantoms.shepp_logan_3d
+        tree = name == "vessel-tree"
+        phantom = phantoms.vessel_tree(seed, size=2) if tree else head(high_contrast=high_contrast)
+        scan = simulation.scan_phantom(phantom, settings, flags["samples"] or 2)
+    elif not Path(subject).exists():
+        raise ValueError(f"{subject} is no file, and no phantom: {', '.join(_PHANTOMS)}")
+    elif high_contrast:
+        raise ValueError("--high-contrast applies to phantoms, not to an image")
     else:
-        if not Path(subject).exists():
-            raise ValueError(f"{subject} is no file, and no phantom: {', '.join(_PHANTOMS)}")
-        if high_contrast:
-            raise ValueError("--high-contrast applies to phantoms, not to an image")
-        volume = io.read_volume(subject)
-        grid, image = volume.grid, _checks.floats(subject, volume.array)
-        stored["to_world"] = volume.affine @ np.linalg.inv(affine_of(grid))
-        if units == "hu" or (units is None and image.min() < -500):
-            image, stored["water"] = from_hounsfield(image), WATER
-            click.echo(f"the image is taken as Hounsfield units, with water at {WATER} per mm")
-        corner = math.hypot(*np.multiply(grid.shape, grid.spacing)[-2:]) / 2
-        geometry = covering(settings, grid, corner)
-        A = options.projector_of(geometry, grid, flags)
-        if isinstance(A.basis, Blobs):
-            image = fit_blobs(A.basis, image, iterations=3).coefficients
-        data = A.forward(image)
-    if noise:
-        data = phantoms.add_photon_noise(data, **noise, seed=seed)
-    io.write_scan(output, geometry, data, grid=grid, **stored)
-    click.echo(f"wrote {output}: {type(geometry).__name__}, {options.listed(data.shape)} bins")
+        projector = partial(options.projector_of, flags=flags)
+        scan = simulation.scan_image(subject, settings, units, projector, click.echo)
+    data = phantoms.add_photon_noise(scan.data, **noise, seed=seed) if noise else scan.data
+    return _write(output, scan, data, water=scan.water)
 
 
-def _phantom(name: str, high_contrast: bool, seed: int) -> phantoms.Phantom:
-    """Within ±1."""
-    if name == "vessel-tree":
-        return phantoms.vessel_tree(seed, size=2.0)
-    return (phantoms.shepp_logan_2d if name.endswith("2d") else phantoms.shepp_logan_3d)(
-        high_contrast=high_contrast
-    )
+def _write(output: Path, scan: io.Scan, data: Floats, note: str = "", **more: Any) -> None:
+    io.write_scan(output, scan.geometry, data, grid=scan.grid, to_world=scan.to_world, **more)
+    kind = type(scan.geometry).__name__
+    click.echo(f"wrote {output}: {kind}, {options.listed(data.shape)} bins{note}")
 
 
 def _simulate_emission(
@@ -159,30 +142,44 @@ def _simulate_emission(
         volume = io.Volume(phantoms.jaszczak().digitize(grid), affine_of(grid))
     else:
         volume = io.read_volume(subject)
-    grid, frame = volume.grid, volume.affine @ np.linalg.inv(affine_of(volume.grid))
     beam = {"beam": "ring" if "ring_radius" in settings else "parallel"}
-    geometry = covering(
-        beam | settings, grid, math.hypot(*np.multiply(grid.shape, grid.spacing)[-2:]) / 2
-    )
+    empty = simulation.scanner_around(volume, beam | settings)
     if flags["basis"] == "blobs":
         raise ValueError("activity is simulated on voxels, since fitted blobs may be negative")
-    A: Operator = options.projector_of(geometry, grid, flags)
+    A: Operator = options.projector_of(empty.geometry, volume.grid, flags)
     if flags["detector_fwhm"] is not None:
         A = DetectorBlur(A, flags["detector_fwhm"])
-    survival = None
-    if flags["attenuation_map"]:
-        empty = io.Scan(np.zeros(0, np.float32), geometry, grid, to_world=frame)
-        survival = map_survival(flags["attenuation_map"], empty, grid)
+    survival = flags["attenuation_map"] and map_survival(
+        flags["attenuation_map"], empty, volume.grid
+    )
     parts: dict[str, Any] = {name: flags[name] or 0.0 for name in ("randoms", "scatter")}
     scan = phantoms.acquire(
         A, volume.array, flags["counts"], attenuation=survival, seed=seed, **parts
     )
-    model: dict[str, Any] = {
-        "attenuation": survival,
-        "background": scan.background if any(parts.values()) else None,
-    }
-    io.write_scan(output, geometry, scan.counts, grid=grid, to_world=frame, emission=True, **model)
-    click.echo(
-        f"wrote {output}: {type(geometry).__name__}, {options.listed(geometry.shape)} bins; a "
-        f"reconstruction should give the activity times {scan.scale:.6g}"
-    )
+    added = scan.background if any(parts.values()) else None
+    note = f"; a reconstruction should give the activity times {scan.scale:.6g}"
+    _write(output, empty, scan.counts, note, emission=True, attenuation=survival, background=added)
+
+
+def _simulate_ensemble(output: Path, first_seed: int, flags: dict[str, Any]) -> None:
+    output = writable(output, (petview.SCAN_SUFFIX, ".h5", ".hdf5", pde.SUFFIX))
+    path, count, factors, total = (flags.pop(key) for key in (*_ENSEMBLE_FLAGS, "counts"))
+    factors = factors and writable(factors, (petview.SCAN_SUFFIX,))
+    if wrong := [key.replace("_", "-") for key, value in flags.items() if value is not None]:
+        raise ValueError(
+            f"{_ENSEMBLE} takes no --{wrong[0]}; its settings are in the file of --study"
+        )
+    study = read_study(path) if path else Study()
+    if not isinstance(study.ensemble, phantoms.PetEnsemble) or study.geometry._family != "panels":
+        raise ValueError(f"{path} is not a study of the PET ensemble on PET panels")
+    panels = cast(PetPanels, study.geometry)
+    settings = study.noise | ({} if total is None else {"total": total})
+    for seed in range(first_seed, first_seed + (count or 1)):
+        file = options.beside(output, f"{seed:03}{suffix_of(output)}") if count else output
+        phantom = study.ensemble.draw(seed)
+        scan = simulation.write_pet_phantom(
+            file, phantom, panels, click.echo, **settings, seed=seed
+        )
+        if factors and seed == first_seed and scan and scan.attenuation is not None:
+            io.write_scan(factors, panels, scan.attenuation)
+            click.echo(f"wrote {factors}")

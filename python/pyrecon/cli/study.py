@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 
 from pyrecon.cli import options
-from pyrecon.cli.reports import echo_table
+from pyrecon.io.tables import printable
+from pyrecon.io.terminal import aligned
 from pyrecon.studies import read_study
 from pyrecon.studies.report import VERDICT_COLUMNS, main_figures, verdict_cells
 
@@ -25,9 +26,8 @@ def study(settings: Path, output: Path, scheduler: str | None) -> None:
     """
     results = read_study(settings).run(output, client=scheduler, say=click.echo)
     for figure in main_figures(results) if len(results.methods) > 1 else ():
-        echo_table(
-            figure, VERDICT_COLUMNS[:8], [verdict_cells(v)[:8] for v in results.compare(figure)]
-        )
+        rows = [verdict_cells(verdict)[:8] for verdict in results.compare(figure)]
+        click.echo(f"\n{printable(figure)}\n{aligned(VERDICT_COLUMNS[:8], rows)}")
     click.echo(f"\nwrote report.html, results.csv and comparisons.csv in {output}")
     if results.failures:
         sys.exit(1)

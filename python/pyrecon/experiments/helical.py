@@ -2,18 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyrecon import evaluation, phantoms, solvers
 from pyrecon._checks import Floats
-from pyrecon.experiments.report import Report, Say, Table
+from pyrecon.experiments.report import Report
 from pyrecon.geometry import Grid, PiHelix
+from pyrecon.io.terminal import Say
 from pyrecon.operators import Blobs, Projector
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _WINDOW = (1.0, 1.04)
 _CYCLES = 15
@@ -79,21 +76,21 @@ def run(quick: bool, say: Say) -> Report:
         return best
 
     columns = [title for name in (*methods, "PI") for title in (name, f"{name} (paper)")]
-    errors = Table(f"Squared error over {mask.sum():,} voxels", ("cone", "least count", *columns))
-    settings = Table(
-        "Trained on the narrow cone, with other noise",
-        ("least count", "method", "relaxation", "cycles", "error"),
-    )
-    report = Report({"errors": errors, "training": settings})
+    report, title = Report(), f"Squared error over {mask.sum():,} voxels"
+    errors = report.table("errors", title, "cone", "least count", *columns)
+    columns = ["least count", "method", "relaxation", "cycles", "error"]
+    settings = report.table("training", "Trained on the narrow cone, with other noise", *columns)
+
+    def note(label: str, name: str, best: evaluation.Training) -> None:
+        settings.add(label, name, f"{best.relaxation:g}", best.iterations, f"{best.score:.2f}")
+
     for level, count in enumerate(_COUNTS):
         label = "no noise" if count is None else str(count)
         say(f"training: {label}")
         training = _measured(exact["narrow"], count, seed=100 + level)
         best = {name: trained(name, A["narrow"], training, _RELAXATIONS[name]) for name in methods}
         for name, found in best.items():
-            settings.add(
-                label, name, f"{found.relaxation:g}", found.iterations, f"{found.score:.2f}"
-            )
+            note(label, name, found)
         for cone, helix in helices.items():
             data, images = _measured(exact[cone], count, seed=level), {}
             for name, found in best.items():
@@ -107,45 +104,28 @@ def run(quick: bool, say: Say) -> Report:
             errors.add(cone, label, *(f"{value:.2f}" for pair in pairs for value in pair))
             say("  " + ", ".join(errors.rows[-1]))
             if level == 0 or not quick:
-                figure = _figure(grid, truth, images, f"{cone} cone, {label}")
-                report.figures[f"{cone}-{label.replace(' ', '-')}"] = figure
+                _draw(report, grid, truth, images, cone, label)
     errors.rows.sort(key=lambda row: row[0])
 
     narrower = Projector(helices["narrow"], Blobs(grid, radius=1.75))
-    found = trained("ART", narrower, exact["narrow"], (0.021,))
-    settings.add(
-        "no noise",
-        "ART, blob radius 1.75",
-        f"{found.relaxation:g}",
-        found.iterations,
-        f"{found.score:.2f}",
-    )
+    note("no noise", "ART, blob radius 1.75", trained("ART", narrower, exact["narrow"], (0.021,)))
     return report
 
 
-def _figure(grid: Grid, truth: Floats, images: dict[str, Floats], title: str) -> "Figure":
+def _draw(
+    report: Report, grid: Grid, truth: Floats, images: dict[str, Floats], cone: str, label: str
+) -> None:
     """The slice y = −0.25, and its middle column."""
-    from matplotlib.figure import Figure
-
     z, y, x = grid.coordinates()
     level, column = int(np.searchsorted(y, -0.25)), len(x) // 2
-    figure = Figure(figsize=(14, 6.6), dpi=100, layout="constrained")
+    figure = report.figure(f"{cone}-{label.replace(' ', '-')}", 14, 6.6)
+    figure.suptitle(f"{cone} cone, {label}")
+    panels = figure.subplots(2, 4, height_ratios=(3, 2)).T
     for (above, below), (name, image) in zip(
-        figure.subplots(2, 4, height_ratios=(3, 2)).T,
-        ({"phantom": truth} | images).items(),
-        strict=True,
+        panels, ({"phantom": truth} | images).items(), strict=True
     ):
-        low, high = _WINDOW
-        above.imshow(
-            image[:, level].copy(),
-            "gray",
-            vmin=low,
-            vmax=high,
-            origin="lower",
-            extent=(-1, 1, -1, 1),
-        )
+        shown = above.imshow(image[:, level].copy(), "gray", origin="lower", extent=(-1, 1, -1, 1))
+        shown.set_clim(*_WINDOW)
         above.set(title=name, xlabel="x", ylabel="z")
         below.plot(z, truth[:, level, column], "k", z, image[:, level, column].copy(), "C3", lw=1)
         below.set(ylim=_WINDOW, xlabel="z")
-    figure.suptitle(title)
-    return figure

@@ -9,8 +9,9 @@ import numpy as np
 from pyrecon import evaluation, phantoms, plotting, solvers
 from pyrecon._checks import Floats
 from pyrecon._cluster import Client
-from pyrecon.experiments.report import Report, Say, Table
+from pyrecon.experiments.report import Report
 from pyrecon.geometry import Grid, ParallelBeam
+from pyrecon.io.terminal import Say
 from pyrecon.operators import Projector, Voxels
 from pyrecon.phantoms import Ellipsoid, Phantom
 
@@ -37,7 +38,6 @@ def run(quick: bool, say: Say, client: Client = None) -> Report:
 
 
 def _coverage(report: Report, quick: bool, say: Say) -> None:
-    from matplotlib.figure import Figure
 
     A = _scanner(64, 200.0)
     activity = phantoms.jaszczak().digitize(A.basis.grid, samples=1)
@@ -50,24 +50,21 @@ def _coverage(report: Report, quick: bool, say: Say) -> None:
 
     count = 32 if quick else 1000
     columns = [f"{name}{kind}" for name in regions for kind in (" (paper)", "", ", support 2")]
-    table = Table(
-        f"Table 1: coverage at {_ITERATIONS} iterations, over {count} scans", ("counts", *columns)
-    )
+    title = f"Table 1: coverage at {_ITERATIONS} iterations, over {count} scans"
+    table = report.table("table-1", title, "counts", *columns)
     for total, published in _TABLE_1.items():
         began = time.perf_counter()
         found = measured(total, 3, count)
         say(f"{count} reconstructions of {total:,} counts took {time.perf_counter() - began:.1f} s")
         rows = zip(published, found, measured(total, 2, count), strict=True)
         table.add(total, *(f"{value:.3f}" for row in rows for value in row))
-    report.tables["table-1"] = table
 
     totals = np.geomspace(1e4, 1e7, 3 if quick else 7)
     levels = [measured(total, 3, 16 if quick else 128) for total in totals]
-    report.tables["counts"] = Table("Coverage against counts", ("counts", *regions))
+    table = report.table("counts", "Coverage against counts", "counts", *regions)
     for total, own in zip(totals, levels, strict=True):
-        report.tables["counts"].add(f"{total:.0f}", *(f"{value:.3f}" for value in own))
-    figure = Figure(figsize=(12, 4.5), dpi=100, layout="constrained")
-    left, right = figure.subplots(1, 2, sharey=True)
+        table.add(f"{total:.0f}", *(f"{value:.3f}" for value in own))
+    left, right = report.figure("coverage", 12, 4.5).subplots(1, 2, sharey=True)
     left.semilogx(totals, levels, marker="o", label=list(regions))
     left.set(xlabel="counts", ylabel="coverage", title=f"{_ITERATIONS} iterations")
     course = evaluation.coverage_by_iteration(
@@ -78,10 +75,9 @@ def _coverage(report: Report, quick: bool, say: Say) -> None:
     left.legend()
     scan = phantoms.acquire(A, activity, 50_000, seed=0)
     one = solvers.nibem(A, scan.counts, iterations=_ITERATIONS)
-    band = plotting.interval_band(
+    report.figures["band"] = plotting.interval_band(
         one, through=(32, 32), truth=activity * scan.scale, title="50,000 counts"
     )
-    report.figures |= {"coverage": figure, "band": band}
 
 
 def _cylinders(A: Projector) -> Floats:
@@ -93,7 +89,6 @@ def _cylinders(A: Projector) -> Floats:
 
 
 def _radius(report: Report, quick: bool, say: Say, client: Client) -> None:
-    from matplotlib.figure import Figure
     from scipy.stats import spearmanr
 
     wide, head = _scanner(69 if quick else 276, 552.0), _scanner(48 if quick else 128, 256.0)
@@ -104,56 +99,32 @@ def _radius(report: Report, quick: bool, say: Say, client: Client) -> None:
         "brain, 9 million": (head, brain, 9e6, 30 if quick else 120, 0.97),
     }
     replicates = 32 if quick else 500
-    table = Table(
-        f"Spearman's correlation of the radius with the deviation of {replicates} replicates",
-        (
-            "phantom",
-            "iterations",
-            "whole image",
-            "object",
-            "uniform regions",
-            "paper",
-            "radius / deviation",
-        ),
-    )
-    figure = Figure(figsize=(15, 4.8), dpi=100, layout="constrained")
-    for panel, (name, (A, activity, total, iterations, paper)) in zip(
-        figure.subplots(1, 3), cases.items(), strict=True
-    ):
+    title = f"Spearman's correlation of the radius with the deviation of {replicates} replicates"
+    columns = ("phantom", "iterations", "whole image", "object", "uniform regions", "paper")
+    table = report.table("bootstrap", title, *columns, "radius / deviation")
+    panels = report.figure("bootstrap", 15, 4.8).subplots(1, 3)
+    for panel, (name, case) in zip(panels, cases.items(), strict=True):
+        A, activity, total, iterations, paper = case
         frames = phantoms.acquire(A, activity, total / _FRAMES, realizations=_FRAMES, seed=0).counts
         with warnings.catch_warnings(action="ignore"):  # the table tells of a runaway
             result = solvers.nibem(A, frames.sum(axis=0), iterations=iterations)
             if result.runaway:  # as the intervals are useless just before it, too
-                result = solvers.nibem(
-                    A, frames.sum(axis=0), iterations=min(_ITERATIONS, result.iterations)
-                )
+                fewer = min(_ITERATIONS, result.iterations)
+                result = solvers.nibem(A, frames.sum(axis=0), iterations=fewer)
         em = partial(solvers.mlem, A, iterations=result.iterations)
         spread = evaluation.bootstrap(
             em, frames, replicates=replicates, frames=True, batched=True, seed=0, client=client
         ).deviation
         radius, active = result.radius, activity > 0
-        masks = [
-            np.ones_like(active),
-            active,
-            *(activity == v for v in np.unique(activity[active])),
-        ]
-        whole, inside, *parts = (spearmanr(radius[own], spread[own]).statistic for own in masks)
-        done = (
-            result.iterations
-            if result.iterations == iterations
-            else f"{result.iterations} ({iterations} ran away)"
+        masks = [np.ones_like(active), active]
+        masks += [activity == level for level in np.unique(activity[active])]
+        ranks = [spearmanr(radius[own], spread[own]).statistic for own in masks]
+        cells = [f"{rank:.2f}" for rank in (*ranks[:2], min(ranks[2:]), max(ranks[2:]))]
+        done = f"{result.iterations}" + f" ({iterations} ran away)" * (
+            result.iterations != iterations
         )
         ratio = np.median(radius[active] / spread[active])
-        table.add(
-            name,
-            done,
-            f"{whole:.2f}",
-            f"{inside:.2f}",
-            f"{min(parts):.2f} to {max(parts):.2f}",
-            paper,
-            f"{ratio:.1f}",
-        )
+        table.add(name, done, *cells[:2], " to ".join(cells[2:]), paper, f"{ratio:.1f}")
         panel.scatter(spread[active], radius[active], c=activity[active], s=2)
         panel.set(title=name, xlabel="bootstrap deviation", ylabel="NIBEM radius")
         say(name)
-    report.tables["bootstrap"], report.figures["bootstrap"] = table, figure

@@ -1,13 +1,16 @@
 """What an experiment hands back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+from pyrecon.io.pictures import write_figure
+from pyrecon.io.tables import write_csv, write_text
+from pyrecon.io.terminal import Say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Say = Callable[[str], object]
 
 
 @dataclass
@@ -30,3 +33,25 @@ class Report:
 
     tables: dict[str, Table] = field(default_factory=dict)
     figures: dict[str, "Figure"] = field(default_factory=dict)
+
+    def figure(self, name: str, width: float, height: float) -> "Figure":
+        """A new one, of that size in inches."""
+        from matplotlib.figure import Figure
+
+        self.figures[name] = Figure(figsize=(width, height), dpi=100, layout="constrained")
+        return self.figures[name]
+
+    def table(self, name: str, title: str, *columns: str) -> Table:
+        """A new one."""
+        self.tables[name] = Table(title, columns)
+        return self.tables[name]
+
+    def write(self, folder: Path, say: Say) -> None:
+        text = "\n\n".join(table.markdown() for table in self.tables.values())
+        say(f"\n{text}\n")
+        write_text(folder / "report.md", text + "\n")
+        for name, table in self.tables.items():
+            write_csv(folder / f"{name}.csv", table.columns, table.rows)
+        for name, figure in self.figures.items():
+            write_figure(folder / f"{name}.png", figure)
+        say(f"wrote the tables and figures in {folder}")

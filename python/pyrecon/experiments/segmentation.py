@@ -1,26 +1,52 @@
 """Carvalho's section 4.2.4: the accuracy and robustness of the segmentation."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyrecon import evaluation
 from pyrecon._checks import Bools, Doubles, Floats, Indices
-from pyrecon.experiments.report import Report, Say, Table
+from pyrecon.experiments.report import Report
 from pyrecon.geometry import Grid, Lattice
-from pyrecon.phantoms.shaded import PATTERNS, shaded_picture
-from pyrecon.segmentation import Segmentation, segment
+from pyrecon.io.terminal import Say
+from pyrecon.segmentation import segment
 from pyrecon.segmentation.space import Space
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SIDE = 60  # spels along each side of the hexagon, which makes 10,621
 _CLICKS = 3  # for each object
 _MARGIN = 3  # spels between a click and another object
 _PAPER = ("97.15 ± 4.72", "97.70 ± 3.82", "96.88 ± 5.56")
 _LATTICE = Lattice(Grid((2 * _SIDE + 4, 5 * _SIDE // 2)), "hex")
+
+# The shading runs along the borders, so that no threshold tells the objects apart.
+_DIRECTIONS = {"stripes": -0.2, "rings": 2.2, "sectors": 3.5, "islands": 0.0, "waves": 1.6}
+_LEVELS = np.array([90.0, 130.0, 170.0])
+_SHADING = 45.0  # from the middle to the rim; the step between objects is 40
+_NOISE = 6.0
+
+
+def _objects(pattern: str, y: Doubles, x: Doubles) -> Indices:
+    if pattern == "stripes":
+        return np.digitize(y + 0.2 * x, (-0.28, 0.25))
+    if pattern == "rings":
+        return np.digitize(np.hypot(y - 0.04, x + 0.03), (0.36, 0.65))
+    if pattern == "sectors":
+        return np.digitize(np.arctan2(y + 0.1, x - 0.05), (-1.1, 0.9))
+    if pattern == "islands":
+        box = (np.abs(y - 0.4) < 0.2) & (np.abs(x) < 0.55)
+        return np.where(box, 0, np.where(np.hypot(y + 0.35, x / 1.5) < 0.33, 2, 1))
+    return np.digitize(x + 0.18 * np.sin(7 * y), (-0.3, 0.3))
+
+
+def _shaded_picture(pattern: str, points: Doubles, seed: int | None) -> tuple[Floats, Indices]:
+    """The values and the true labels, 1 to 3, at points (..., 2) within the unit circle."""
+    y, x = np.moveaxis(points, -1, 0)
+    objects = _objects(pattern, y, x)
+    direction = _DIRECTIONS[pattern]
+    shading = _SHADING * (x * np.cos(direction) + y * np.sin(direction))
+    values = _LEVELS[objects] + shading + np.random.default_rng(seed).normal(0, _NOISE, y.shape)
+    return np.rint(values).astype(np.float32), objects + 1
 
 
 def _hexagon() -> tuple[Doubles, Bools]:
@@ -68,8 +94,8 @@ def run(quick: bool, say: Say) -> Report:
         name: ([], [], []) for name in ("robust", "paper")
     }
     thresholds, shown = [], []
-    for number, pattern in enumerate(PATTERNS):
-        image, truth = shaded_picture(pattern, points, seed=number)
+    for number, pattern in enumerate(_DIRECTIONS):
+        image, truth = _shaded_picture(pattern, points, seed=number)
         draws = [_clicks(truth, inside, random) for _ in range(4 if quick else 25)]
         best = _thresholded(image, truth, inside)
         thresholds.append(evaluation.point_accuracy(best, truth, inside))
@@ -89,27 +115,22 @@ def run(quick: bool, say: Say) -> Report:
         shown.append((image, best, firsts, draws[0]))
         say(f"{pattern}: {len(draws)} sets of seeds")
 
-    table = Table(
-        f"Mean ± deviation in %: {len(scores['paper'][0])} segmentations of {inside.sum():,} spels",
-        ("method", "point accuracy", "membership accuracy", "point similarity"),
-    )
+    report, count = Report(), len(scores["paper"][0])
+    title = f"Mean ± deviation in %: {count} segmentations of {inside.sum():,} spels"
+    columns = ("method", "point accuracy", "membership accuracy", "point similarity")
+    table = report.table("accuracy", title, *columns)
     table.add("published, with people's seeds on other pictures", *_PAPER)
     table.add("affinity 4.2", *map(_spread, scores["paper"]))
     table.add("robust affinity", *map(_spread, scores["robust"]))
     table.add("the best two thresholds", _spread(thresholds), "", "")
-    return Report({"accuracy": table}, {"pictures": _figure(points, inside, shown)})
+    _draw(report, points, inside, shown)
+    return report
 
 
-def _figure(
-    points: Doubles, inside: Bools, shown: list[tuple[Floats, Indices, list[Segmentation], Any]]
-) -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(15, 10.8), dpi=100, layout="constrained")
+def _draw(report: Report, points: Doubles, inside: Bools, shown: list[Any]) -> None:
+    panels = report.figure("pictures", 15, 10.8).subplots(4, len(shown), squeeze=False).T
     titles = ("picture and seeds", "best thresholds", "robust affinity", "affinity 4.2")
-    for column, (image, best, results, seeds) in zip(
-        figure.subplots(4, len(shown), squeeze=False).T, shown, strict=True
-    ):
+    for column, (image, best, results, seeds) in zip(panels, shown, strict=True):
         grey = np.repeat(np.clip(image, 0, 255)[..., None] / 255, 3, -1)
         pictures: list[Any] = [
             grey,
@@ -124,4 +145,3 @@ def _figure(
             panel.set_axis_off()
         for own, colour in zip(seeds.values(), "rgb", strict=True):
             column[0].scatter(*points[tuple(own.T)].T[::-1], c=colour, s=20)
-    return figure

@@ -3,18 +3,16 @@
 import itertools
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyrecon import emission, evaluation, phantoms, plotting, solvers
 from pyrecon._checks import Floats
-from pyrecon.experiments.report import Report, Say, Table
+from pyrecon.experiments.report import Report
 from pyrecon.geometry import ParallelBeam
+from pyrecon.io.terminal import Say
 from pyrecon.operators import DetectorBlur, MatrixOperator, Projector, Scaled, Voxels
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CASES = {
     "1, no side information": (30.8, -4),
@@ -61,19 +59,15 @@ def _weights(case: int, shifts: tuple[int, ...]) -> list[Floats]:
 
 
 def _profiles(report: Report, quick: bool, say: Say) -> None:
-    from matplotlib.figure import Figure
-
     pixels = np.arange(64)
     A = MatrixOperator(np.maximum(5 - np.abs(pixels[:, None] - pixels), 0) / 25)  # FWHM 5
     scan = phantoms.acquire(A, _profile(), 1e4, realizations=9 * 16, seed=0)
     truth, spot = _profile() * scan.scale, np.isin(pixels, pixels[_SPOT])
     powers = np.arange(-4, -1.4, 0.5) if quick else np.arange(-6, 0.1, 0.5)
-    table = Table(
-        "Table I: the least RMS error of a cold spot's uptake in 1D, in %",
-        ("case", "RMS error", "log₁₀ α", "RMS error (paper)", "log₁₀ α (paper)"),
-    )
-    figure = Figure(figsize=(15, 7), dpi=100, layout="constrained")
-    panels = figure.subplot_mosaic("e01;e23")
+    title = "Table I: the least RMS error of a cold spot's uptake in 1D, in %"
+    columns = ("case", "RMS error", "log₁₀ α", "RMS error (paper)", "log₁₀ α (paper)")
+    table = report.table("table-1", title, *columns)
+    panels = report.figure("profiles", 15, 7).subplot_mosaic("e01;e23")
     for case, (name, published) in enumerate(_CASES.items()):
         # Each border is off by −1, 0 or 1 pixel, and every pair of those gets as many scans.
         errors = list(itertools.product((-1, 0, 1), repeat=2)) if case > 1 else [(0, 0)]
@@ -95,7 +89,6 @@ def _profiles(report: Report, quick: bool, say: Say) -> None:
         panel.set_title(name)
     panels["e"].set(xlabel="log₁₀ α", ylabel="RMS error (%)", ylim=(0, 60))
     panels["e"].legend()
-    report.tables["table-1"], report.figures["profiles"] = table, figure
 
 
 def _brain(report: Report, quick: bool, say: Say) -> None:
@@ -148,9 +141,8 @@ def _brain(report: Report, quick: bool, say: Say) -> None:
         images[name] = method(A, scan.counts, callback=partial(follow, name), **model).image
         say(name)
     columns = [title for name in _REGIONS for title in (name, f"{name} (paper)")]
-    table = Table(
-        "Table II: bias / deviation / RMS error of the uptake in 2D, in %", ("method", *columns)
-    )
+    title = "Table II: bias / deviation / RMS error of the uptake in 2D, in %"
+    table = report.table("table-2", title, "method", *columns)
     for name, stack in images.items():
         cells = []
         for number, region in enumerate(regions):
@@ -158,23 +150,14 @@ def _brain(report: Report, quick: bool, say: Say) -> None:
             published = _TABLE_II[name][number] if name in _TABLE_II else ()
             cells += [" / ".join(f"{value:.1f}" for value in own) for own in (found, published)]
         table.add(name, *cells)
-    report.tables["table-2"] = table
     for number, region in enumerate(_REGIONS):
         curves = {name: [step[number] for step in course] for name, course in courses.items()}
         report.figures[region.replace(" ", "-")] = plotting.bias_variance(
             curves, title=f"The {region}, by iteration"
         )
-    report.figures["brain"] = _gallery(
-        {"truth": truth} | {name: stack[0] for name, stack in images.items()}
-    )
-
-
-def _gallery(images: dict[str, Floats]) -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(15, 7), dpi=100, layout="constrained")
-    for panel, (name, image) in zip(figure.subplots(2, 6).ravel(), images.items(), strict=True):
-        panel.imshow(image, "gray", origin="lower", vmin=0, vmax=1.4 * images["truth"].max())
+    shown = {"truth": truth} | {name: stack[0] for name, stack in images.items()}
+    panels = report.figure("brain", 15, 7).subplots(2, 6).ravel()
+    for panel, (name, image) in zip(panels, shown.items(), strict=True):
+        panel.imshow(image, "gray", origin="lower", vmin=0, vmax=1.4 * truth.max())
         panel.set_title(name)
         panel.set_axis_off()
-    return figure

@@ -7,10 +7,13 @@ import numpy as np
 
 from pyrecon import evaluation, phantoms, plotting, vessels
 from pyrecon._checks import Bools, Floats
-from pyrecon.experiments.report import Report, Say, Table
+from pyrecon.experiments.report import Report, Table
 from pyrecon.geometry import ConeBeam, Grid
+from pyrecon.io.terminal import Say
 from pyrecon.operators import Projector, Voxels
 from pyrecon.solvers import sart
+
+_Figures = dict[str, tuple[float, ...]]  # by method
 
 SIGMA = 0.5  # of the noise, in voxels of vessel
 
@@ -58,11 +61,11 @@ def _estimates(geometry: ConeBeam, data: Floats, grid: Grid) -> dict[str, Floats
 
 def _trial(
     truth: Bools, views: int, seed: int, fit: float = 1.0
-) -> tuple[dict[str, tuple[float, ...]], dict[str, Floats]]:
+) -> tuple[_Figures, dict[str, Floats]]:
     """Each method's figures, and the images of those that make one."""
     arguments = scan(truth, views, seed, fit)
     images = _estimates(*arguments)
-    found: dict[str, tuple[float, ...]] = {}
+    found: _Figures = {}
     for name, (keywords, _) in _DETECTORS.items():
         rates = evaluation.detection_rates(vessels.detect_support(*arguments, **keywords), truth)
         found[name] = (100 * rates.lost, 100 * rates.false_alarms)
@@ -71,12 +74,8 @@ def _trial(
     return found, images
 
 
-def _tables(
-    report: Report, stem: str, cases: Mapping[str, list[dict[str, tuple[float, ...]]]]
-) -> None:
-    def cell(
-        own: list[dict[str, tuple[float, ...]]], name: str, statistic: Callable[..., Any]
-    ) -> str:
+def _tables(report: Report, stem: str, cases: Mapping[str, list[_Figures]]) -> None:
+    def cell(own: list[_Figures], name: str, statistic: Callable[..., Any]) -> str:
         return " / ".join(f"{v:.1f}" for v in statistic([figures[name] for figures in own], axis=0))
 
     columns: list[Any] = [(title, own, np.mean) for title, own in cases.items()]

@@ -279,9 +279,8 @@ class Beam(Geometry):
         if not (least > 1e-6 and most < 1e6 and farthest < 1e10):
             raise ValueError(
                 f"the scanner's bins are {least:.2g} to {most:.2g} voxels wide, and its parts up "
-                "to "
-                f"{farthest:.2g} voxels away; check that the grid and the geometry use the same "
-                "unit"
+                f"to {farthest:.2g} voxels away; check that the grid and the geometry use the "
+                "same unit"
             )
 
     def _rays_at(self, rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:

@@ -43,8 +43,7 @@ class Grid(Value):
             raise ValueError(
                 "voxels must measure from 1e-12 to 1e12, within a factor of a million of each "
                 "other, and lie within 1e9 of their size from the origin; got the spacing "
-                f"{self.spacing} "
-                f"and the center {self.center}"
+                f"{self.spacing} and the center {self.center}"
             )
 
     @property

@@ -1,6 +1,6 @@
 """ART and EM as Furuie et al. ran them on PET panels (section 3.5 and Appendix F)."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,10 +31,9 @@ def report_basis(blobs: bool, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _panels_of(A: object) -> PetPanels:
-    panels = getattr(A, "geometry", None)
-    if not isinstance(A, Projector) or not isinstance(panels, PetPanels):
+    if not isinstance(A, Projector) or A.geometry._family != "panels":
         raise TypeError("this method needs a Projector on PetPanels; use art or mlem for others")
-    return panels
+    return cast(PetPanels, A.geometry)
 
 
 def _cylinder(grid: Grid) -> Bools:

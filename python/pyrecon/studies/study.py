@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pyrecon.geometry import Geometry, Grid, PetPanels, default_grid
 from pyrecon.geometry.base import checked_geometry
 from pyrecon.io.files import PathLike, made_folder
 from pyrecon.io.tables import printable
+from pyrecon.io.terminal import Say
 from pyrecon.phantoms import PetEnsemble, Phantom
 from pyrecon.studies.methods import Method, Trained, check_complete, report_methods
 from pyrecon.studies.report import write_report
@@ -31,8 +32,6 @@ from pyrecon.studies.trials import (
     noise_keywords,
     shown_slices,
 )
-
-Say = Callable[[str], object]
 
 
 def _named(what: str, given: Any, kinds: tuple[type, ...] = ()) -> dict[str, Any]:
@@ -96,8 +95,8 @@ class Study(Value):
         geometry = PetPanels() if geometry is None else checked_geometry(geometry)
         if grid is None:
             own = isinstance(ensemble, PetEnsemble) and geometry.ndim == 3
-            grid = getattr(ensemble, "grid", None) if own else default_grid(geometry)
-        if methods is None and not isinstance(geometry, PetPanels):
+            grid = cast(PetEnsemble, ensemble).grid if own else default_grid(geometry)
+        if methods is None and geometry._family != "panels":
             raise ValueError("the report's methods are for PET panels; name the methods to compare")
         if _checks.count("phantoms", phantoms, least=0) < 2:
             raise ValueError(f"a comparison needs two phantoms or more, got {phantoms}")

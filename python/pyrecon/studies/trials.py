@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks
 from pyrecon._checks import Floats
 from pyrecon.evaluation.features import INDICES, feature_merits
-from pyrecon.geometry import Geometry, Grid, PetPanels
+from pyrecon.geometry import Geometry, Grid
 from pyrecon.phantoms import Measurement, PetPhantom, Phantom, add_photon_noise, scan_pet
 from pyrecon.preprocessing.hounsfield import WATER
 from pyrecon.studies.methods import Method
@@ -25,9 +25,9 @@ _last = threading.local()
 
 
 def noise_keywords(geometry: Geometry) -> list[str]:
-    function = scan_pet if isinstance(geometry, PetPanels) else add_photon_noise
-    names = [*inspect.signature(function).parameters][2 if function is scan_pet else 1 :]
-    return [name for name in names if name != "seed"] + ["water"] * (function is not scan_pet)
+    pet = geometry._family == "panels"
+    names = [*inspect.signature(scan_pet if pet else add_photon_noise).parameters][1 + pet :]
+    return [name for name in names if name != "seed"] + ["water"] * (not pet)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Source:
 
     def scan(self, phantom: Phantom, training: bool, number: int) -> Measurement:
         seed, noise = self._seeds(training, number)[1], dict(self.noise)
-        if isinstance(self.geometry, PetPanels):
+        if self.geometry._family == "panels":
             scan = scan_pet(phantom, self.geometry, seed=seed, **noise)  # type: ignore[arg-type]
             return replace(scan, grid=self.grid)
         water = np.float32(_checks.positive("water", noise.pop("water", WATER)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyrecon._checks import Shape
-from pyrecon.geometry import ConeBeam, VectorBeam
+from pyrecon.geometry import VectorBeam
 from pyrecon.geometry.base import Beam
 from pyrecon.io.scanners import trajectories
 from pyrecon.io.scanners.orbits import orbit_of, spelled
@@ -30,14 +30,8 @@ def scanner_of(settings: Settings, shape: Shape, origin: Sequence[float] | None 
     orbit = orbit_of({k: v for k, v in settings.items() if k != "elevations_deg"}, shape)
     if "elevations_deg" not in settings:
         return orbit
-    plain = not settings.keys() & {
-        "pitch",
-        "curved",
-        "axis_column",
-        "center_row",
-        "detector_tilt_deg",
-    }
-    if not (isinstance(orbit, ConeBeam) and plain):
+    special = {"pitch", "curved", "axis_column", "center_row", "detector_tilt_deg"}
+    if orbit.ndim == 2 or orbit._parallel or settings.keys() & special:
         raise ValueError("elevations_deg is for a C-arm: a cone beam with a flat, centred detector")
     sizes = ("rows", "columns", "pixel_size", "source_to_axis", "source_to_detector")
     lifts = np.deg2rad(settings["elevations_deg"]).squeeze()

@@ -8,7 +8,6 @@ from pyrecon import _checks
 from pyrecon.geometry import Grid, PiHelix
 from pyrecon.geometry.base import Beam
 from pyrecon.io.scanners.building import scanner_of, stated_shape
-from pyrecon.io.scanners.orbits import settings_of
 from pyrecon.io.scanners.settings import AUTO, GEOMETRY, POSE_FILES, Settings
 
 
@@ -21,7 +20,7 @@ def _covering_pi(given: Settings, grid: Grid, radius: float) -> Beam:
         radius=given.get("source_to_axis"),
         pitch=given.get("pitch"),
     )
-    settings = settings_of(helix)
+    settings = helix._settings()
     whole = float(np.ptp(settings.pop("angles_deg")))
     settings |= given
     views = len(settings.get("angles_deg", helix.angles))
@@ -48,29 +47,20 @@ def covering(given: Settings, grid: Grid, radius: float) -> Beam:
         return _covering_pi(given, grid, radius)
     settings = dict(given)
     distances = settings.keys() & {"source_to_axis", "source_to_detector"}
-    beam = settings.setdefault(
-        "beam",
-        "ring"
-        if "ring_radius" in settings
-        else "cone"
-        if grid.ndim == 3
-        else "fan"
-        if distances
-        else "parallel",
-    )
+    usual = "cone" if grid.ndim == 3 else "fan" if distances else "parallel"
+    beam = settings.setdefault("beam", "ring" if "ring_radius" in settings else usual)
     magnification = stretch = widening = 1.0
     straight = beam in ("parallel", "ring")
     if beam == "ring" and not settings.get("arc_corrected"):  # its bins crowd towards the edge
         ring = _checks.positive("ring_radius", settings.setdefault("ring_radius", 2 * radius))
         widening = ring * math.asin(min(radius / ring, 0.95)) / radius
     elif not straight:
-        near = settings.setdefault(
-            "source_to_axis", settings.get("source_to_detector", 12 * radius) / 2
+        near = settings.get("source_to_detector", 12 * radius) / 2
+        near = settings.setdefault("source_to_axis", near)
+        far = _checks.positive(
+            "source_to_detector", settings.setdefault("source_to_detector", 2 * near)
         )
-        far = settings.setdefault("source_to_detector", 2 * near)
-        magnification = _checks.positive("source_to_detector", far) / _checks.positive(
-            "source_to_axis", near
-        )
+        magnification = far / _checks.positive("source_to_axis", near)
         inside = min(radius / near, 0.7)
         stretch, widening = 1 / (1 - inside), 1 / math.sqrt(1 - inside**2)
     sizes = [size * magnification for size in (grid.spacing[0], min(grid.spacing[-2:]))]

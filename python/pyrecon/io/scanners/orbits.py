@@ -10,14 +10,7 @@ from pyrecon.geometry.orbit import Orbit
 from pyrecon.io.scanners.settings import AUTO, Settings
 
 _DISTANCES = ("source_to_axis", "source_to_detector")
-_ORDINARY_DETECTOR = {
-    "pixel_size",
-    "source_to_detector",
-    "curved",
-    "axis_column",
-    "center_row",
-    "detector_tilt_deg",
-}
+_DETECTOR = {"pixel_size", "curved", "axis_column", "center_row", "detector_tilt_deg"}
 
 
 def spelled(name: str) -> str:
@@ -83,7 +76,7 @@ def orbit_of(settings: Settings, shape: Shape) -> Orbit | PiHelix:
 
 
 def _pi_helix(settings: Settings, shape: Shape) -> PiHelix:
-    if wrong := settings.keys() & _ORDINARY_DETECTOR:
+    if wrong := settings.keys() & {*_DETECTOR, "source_to_detector"}:
         raise ValueError(f"a PI helix has no {min(wrong)}: its detector lies on its own cylinder")
     if missing := [n for n in ("source_to_axis", "pitch", "fan_angle_deg") if n not in settings]:
         raise ValueError(f"a PI helix needs {' and '.join(map(spelled, missing))}")
