@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pyrecon as pr
+from pyrecon.geometry import base
 from pyrecon.io.scanners.building import scanner_of
 
 ANGLES = np.array([0.0, 0.7, 2.9])
@@ -176,3 +177,25 @@ def test_the_default_grid_covers_the_field_of_view():
     np.testing.assert_allclose(grid.spacing, (1.5, 1, 1), rtol=1e-3)
     assert pr.default_grid(pr.ParallelBeam(ANGLES, columns=40, axis_column=4.5)).shape == (70, 70)
     assert pr.default_grid(pr.ParallelBeam(ANGLES, columns=40), spacing=2).shape == (20, 20)
+
+
+def test_a_new_scanner_needs_only_its_frames(monkeypatch):
+    monkeypatch.setattr(base, "KINDS", {})
+
+    class Wobbling(base.Beam):
+        _parallel, _views, rows, columns = True, 90, None, 60
+
+        def __init__(self, wobble):
+            self._set(wobble=wobble)
+
+        def _frames(self):
+            across, ahead, up = base.turning_axes(np.arange(90) * np.pi / 90)
+            shifts = self.wobble * np.sin(np.arange(90))[:, None]
+            return base.Frames(ahead, shifts * across, across, ahead, up)
+
+    scanner, grid = Wobbling(2.0), pr.Grid((40, 44))
+    disc = pr.phantoms.Phantom([pr.phantoms.Ellipsoid((3, -2), 12)])
+    data, truth = disc.project(scanner), disc.digitize(grid)
+    assert list(base.KINDS.items()) == [("Wobbling", Wobbling)]
+    assert np.abs(pr.Projector(scanner, grid).forward(truth) - data).mean() < 0.1
+    assert np.abs(pr.fbp(scanner, data, grid).image - truth).mean() < 0.02

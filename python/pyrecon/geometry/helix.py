@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -25,11 +24,6 @@ class Helix:
     center_rows: Doubles
     row_scales: Doubles
     windowed: bool
-
-    @staticmethod
-    def of(geometry: Any) -> "Helix | None":
-        helix: Helix | None = geometry._helix()
-        return helix
 
     def _edges(self) -> tuple[float, float]:
         """The heights at which the detector's edges see the axis, from the source's."""

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles
-from pyrecon.geometry import poses
-from pyrecon.geometry.base import Beam, Frames, in_3d
+from pyrecon.geometry.base import Beam, Frames, in_3d, turning_axes
+from pyrecon.geometry.radians import checked_angles, warn_if_degrees
 
 
 class VectorBeam(Beam):
@@ -70,12 +70,8 @@ class VectorBeam(Beam):
                     f"{name} has shape {array.shape}, but a {self.ndim}D geometry of "
                     f"{shape[0]} views needs {shape}"
                 )
-        self._set(
-            **{
-                name: np.broadcast_to(arrays[name], shape) if name in arrays else None
-                for name in given
-            }
-        )
+        self._set(**dict.fromkeys(given))
+        self._set(**{name: np.broadcast_to(array, shape) for name, array in arrays.items()})
         self._check_facing()
 
     @classmethod
@@ -91,8 +87,33 @@ class VectorBeam(Beam):
         source_to_detector: float,
     ) -> "VectorBeam":
         """A `ConeBeam` whose central ray also climbs towards +z, at each view's elevation."""
-        vectors = poses.of_c_arm(angles, elevations, pixel_size, source_to_axis, source_to_detector)
-        return cls(rows=rows, columns=columns, **vectors)
+        turns, lifts = checked_angles(angles), _checks.doubles("elevations", elevations)
+        if lifts.shape not in ((), turns.shape):
+            raise ValueError(
+                f"elevations must be one angle, or one for each of the {len(turns)} views"
+            )
+        if np.abs(lifts).max() > np.pi / 2:
+            raise ValueError(
+                "elevations are in radians, and at most π/2 either way; use np.deg2rad"
+            )
+        warn_if_degrees("elevations", lifts, usual=0.99)
+        height, width = _checks.positive_per_axis("pixel_size", pixel_size, 2)
+        far = _checks.positive("source_to_detector", source_to_detector)
+        if far < (near := _checks.positive("source_to_axis", source_to_axis)):
+            raise ValueError(
+                "source_to_detector is less than source_to_axis; both are from the source"
+            )
+        across, level, up = turning_axes(turns)
+        cos, sin = np.cos(lifts)[..., None], np.sin(lifts)[..., None]
+        ahead = cos * level + sin * up
+        return cls(
+            sources=-near * ahead,
+            centers=(far - near) * ahead,
+            column_steps=width * across,
+            row_steps=height * (cos * up - sin * level),
+            rows=rows,
+            columns=columns,
+        )
 
     @classmethod
     def from_matrices(
@@ -103,7 +124,32 @@ class VectorBeam(Beam):
         It takes (z, y, x, 1) to w · (row, column, 1); or, in the ``order`` "xyz" that calibrations
         mostly use, (x, y, z, 1) to w · (column, row, 1). The first bin's middle is at 0.
         """
-        return cls(rows=rows, columns=columns, **poses.of_matrices(matrices, order, rows, columns))
+        P = _checks.doubles("matrices", matrices)
+        if P.ndim != 3 or P.shape[1:] != (3, 4):
+            raise ValueError(f"matrices must have shape (view, 3, 4), got {P.shape}")
+        if _checks.choice("order", order, ("zyx", "xyz")) == "xyz":
+            P = P[:, [1, 0, 2]][..., [2, 1, 0, 3]]
+        if not P[:, 2, 3].all():
+            raise ValueError(
+                "a matrix puts the origin beside its source; the origin must be in view"
+            )
+        P = P / P[:, 2:, 3:]  # the origin is now at the depth 1, in front of the source
+        square = P[..., :3].copy()
+        if parallel := not square[:, 2].any():
+            square[:, 2] = np.cross(square[:, 0], square[:, 1])
+        sizes = np.linalg.norm(square, axis=2).prod(axis=1)
+        if (flat := np.abs(np.linalg.det(square)) <= 1e-9 * sizes).any():
+            raise ValueError(
+                f"matrix {flat.argmax()} is singular, or is parallel where others are not"
+            )
+        row_steps, column_steps, ahead = np.linalg.inv(square).transpose(2, 0, 1)
+        middle = (_checks.count("rows", rows) - 1) / 2, (_checks.count("columns", columns) - 1) / 2
+        # The detector is the one through the origin.
+        corner = -P[:, :1, 3] * row_steps - P[:, 1:2, 3] * column_steps
+        rays = {"directions": ahead} if parallel else {"sources": corner - ahead}
+        centers = corner + middle[0] * row_steps + middle[1] * column_steps
+        steps = {"row_steps": row_steps, "column_steps": column_steps}
+        return cls(rows=rows, columns=columns, centers=centers, **rays, **steps)
 
     def _check_facing(self) -> None:
         frames = self._frames()
