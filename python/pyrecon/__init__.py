@@ -31,7 +31,7 @@ from pyrecon.geometry import (
 )
 from pyrecon.intervals import choquet
 from pyrecon.operators import Blobs, MatrixOperator, Projector, Voxels
-from pyrecon.pipeline.slabs import reconstruct_in_slabs
+from pyrecon.pipeline import reconstruct, reconstruct_in_slabs
 from pyrecon.preprocessing import find_axis, find_tilt
 from pyrecon.segmentation import segment, segment_graph
 from pyrecon.solvers import (
@@ -93,6 +93,7 @@ __all__ = [
     "plan_path",
     "plotting",
     "preprocessing",
+    "reconstruct",
     "reconstruct_in_slabs",
     "reconstruct_vessels",
     "sart",

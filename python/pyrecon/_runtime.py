@@ -60,6 +60,11 @@ def extra(module: str, name: str, purpose: str) -> Any:
 
 def in_threads(work: Callable[[T], object], items: Iterable[T]) -> None:
     """Call ``work`` on every item, for routines that release the GIL. Kernels get one thread."""
+    items = list(items)
+    if min(len(items), _core.threads()) <= 1:
+        for item in items:
+            work(item)
+        return
     pool = ThreadPoolExecutor(_core.threads(), initializer=_core.set_own_threads, initargs=(1,))
     try:
         list(pool.map(work, items))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pyrecon as pr
-from pyrecon.pipeline.slabs import parts
+from pyrecon.io.scans.stacks import Dataset
 
 ANGLES = np.arange(24) * np.pi / 12
 SIZES = {
@@ -43,10 +43,8 @@ def both(folder, geometry, method, model=None, **options):
 
 @pytest.mark.parametrize("geometry", CIRCLES)
 def test_fbp_reads_only_the_rows_of_a_slab(tmp_path, geometry, monkeypatch):
-    rows, read = [], parts.read_part
-    monkeypatch.setattr(
-        parts, "read_part", lambda *a: rows.append(len(range(40)[a[3]])) or read(*a)
-    )
+    rows, read = [], Dataset.part
+    monkeypatch.setattr(Dataset, "part", lambda *a: rows.append(a[2].stop - a[2].start) or read(*a))
     both(tmp_path, geometry, "fbp", filter="hann")
     assert 0 < max(rows) <= 20
 

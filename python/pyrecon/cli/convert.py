@@ -8,10 +8,13 @@ import click
 from pyrecon import io
 from pyrecon.cli import options
 from pyrecon.cli.seeding import respaced, upright_spacing
-from pyrecon.io import pictures, scan, volumes
+from pyrecon.io import pictures, volumes
 from pyrecon.io.containers import interfile
 from pyrecon.io.files import existing, suffix_of, writable
-from pyrecon.io.scanners.settings import DATA, GEOMETRY, gathered_settings
+from pyrecon.io.scan import loaded
+from pyrecon.io.scanners.settings import OF_SCANS, gathered_settings
+from pyrecon.io.scans import writing as scan
+from pyrecon.io.scans.reading import open_scan
 
 _BARE = (".npy", ".tif", ".tiff")
 
@@ -23,7 +26,7 @@ _BARE = (".npy", ".tif", ".tiff")
 @click.option(
     "--spacing", type=options.Numbers(float), metavar="MM", help="In place of an image's own."
 )
-@options.setting_options(GEOMETRY | DATA)
+@options.setting_options(OF_SCANS)
 def convert(
     source: Path, output: Path, spacing: Any, settings_file: Path | None, **flags: Any
 ) -> None:
@@ -45,7 +48,7 @@ def convert(
     elif spacing is not None or any(value is not None for value in choices.values()):
         raise ValueError("--series, --frame and --spacing apply to images, and this is a scan")
     elif suffix_of(output) in (*scan.SUFFIXES, *_BARE):
-        _convert_scan(io.read_scan(source, **settings), output)
+        _convert_scan(open_scan(source, settings), output)
     else:
         raise ValueError(
             f"{source} is taken as a scan, which goes to {', '.join((*scan.SUFFIXES, *_BARE))}; "
@@ -75,14 +78,14 @@ def _convert_scan(found: io.Scan, output: Path) -> None:
     for note in found.notes:
         click.echo(note)
     if suffix_of(output) in _BARE:
-        data = found.data
+        data = loaded(found).data
         io.write_volume(output, data.reshape(-1, *data.shape[-2:]) if data.ndim > 3 else data)
         click.echo(f"{output.name} keeps the data, and not their geometry")
         return
     kept = {
         name: value
         for name, value in vars(found).items()
-        if name not in ("geometry", "data", "notes")
+        if name not in ("geometry", "data", "notes", "settings")
     }
     if suffix_of(output) == ".scn" and found.corrected and kept.pop("attenuation") is not None:
         click.echo(

@@ -9,17 +9,14 @@ from numpy.typing import NDArray
 
 from pyrecon import io
 from pyrecon._runtime import build_info
+from pyrecon._stack import Stack
 from pyrecon.cli import options
-from pyrecon.geometry.orbit import Orbit
-from pyrecon.geometry.panels import PetPanels
-from pyrecon.geometry.pi_helix import PiHelix
 from pyrecon.io.containers import pde as descriptions
 from pyrecon.io.containers import tiff
 from pyrecon.io.containers.interfile import Header
 from pyrecon.io.files import existing, suffix_of, writable
-from pyrecon.io.scanners.orbits import settings_of
 from pyrecon.io.scanners.settings import DATA
-from pyrecon.io.scans.reading import read_recording, ready_scan
+from pyrecon.io.scans.registry import read_recording
 from pyrecon.io.tables import printable, write_csv
 from pyrecon.io.volumes import is_image, is_placed
 
@@ -58,19 +55,13 @@ def _facts(file: Path, variable: str | None, choices: dict[str, Any]) -> dict[st
         if is_placed(file):
             facts |= _placement(volume)
         return facts
-    scan = ready_scan(file)
-    if scan is not None:
-        facts = {"geometry": type(scan.geometry).__name__} | _described(scan.data)
-        if isinstance(scan.geometry, Orbit | PiHelix):
-            facts |= settings_of(scan.geometry)
-        if isinstance(scan.geometry, PetPanels):
-            facts |= _of_panels(scan.geometry)
-        if scan.emission:
-            facts["emission"] = "corrected for attenuation" if scan.corrected else True
-        if scan.water is not None:
-            facts["water"] = scan.water
-        return facts if scan.grid is None else facts | {"grid": scan.grid}
     recording = read_recording(file, variable)
+    if ready := recording.ready:
+        facts = {"geometry": type(ready["geometry"]).__name__} | _described(recording.data)
+        facts |= ready["geometry"]._facts()
+        if ready["emission"]:
+            facts["emission"] = "corrected for attenuation" if ready["corrected"] else True
+        return facts | {name: ready[name] for name in ("water", "grid") if name in ready}
     fields = {"flats": recording.flats, "darks": recording.darks}
     return (
         _described(recording.data)
@@ -88,15 +79,9 @@ def _placement(volume: io.Volume) -> dict[str, Any]:
     return {"axes run to the": towards, "first voxel (z, y, x)": list(volume.affine[:3, 3])}
 
 
-def _of_panels(panels: PetPanels) -> dict[str, Any]:
-    facts = {f"scanner {name}": v for name, v in panels._arguments().items() if name != "tilt_step"}
-    step = {"scanner tilt_step_deg": np.rad2deg(panels.tilt_step)}
-    return facts | step | {"measured bins": f"{panels.measured[:, 0].sum() * panels.views:,}"}
-
-
 def _of_description(known: io.Description) -> dict[str, Any]:
     facts = {k: v for k, v in known.phantom.ensemble._arguments().items() if k != "spheres"}
-    facts |= _of_panels(known.geometry) | {f"scan {k}": v for k, v in known.settings.items()}
+    facts |= known.geometry._facts() | {f"scan {k}": v for k, v in known.settings.items()}
     facts |= {"scale": known.scale, "features": len(known.phantom.features)}
     for number, f in enumerate(known.phantom.features, 1):
         facts[f"feature {number}"] = (
@@ -106,13 +91,15 @@ def _of_description(known: io.Description) -> dict[str, Any]:
     return facts
 
 
-def _described(array: NDArray[Any]) -> dict[str, Any]:
+def _described(whole: NDArray[Any] | Stack) -> dict[str, Any]:
+    array = whole.some_views() if isinstance(whole, Stack) else whole
     finite = np.isfinite(array)
     values = array if finite.all() else array[finite]
-    facts = {"shape": options.listed(array.shape), "type": array.dtype.name}
+    facts = {"shape": options.listed(whole.shape), "type": array.dtype.name}
     if values.size:
         mean = values.mean(dtype=np.float64)
         facts["values"] = f"{values.min():.6g} to {values.max():.6g}, mean {mean:.6g}"
+        facts["values"] += f", in {len(array)} of the views" * (array.size < whole.size)
     if values.size < array.size:
         facts["not finite"] = f"{array.size - values.size:,}"
     return facts

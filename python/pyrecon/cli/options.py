@@ -1,35 +1,26 @@
 """Options and messages that commands share."""
 
-import re
 import sys
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 from pyrecon._runtime import set_threads
-from pyrecon.geometry import Geometry, Grid
-from pyrecon.geometry.lattice import KINDS
-from pyrecon.io.containers import interfile
-from pyrecon.io.files import suffix_of
-from pyrecon.io.scanners.settings import Setting
-from pyrecon.operators import Blobs, Projector, Voxels
-from pyrecon.operators.voxels import MODELS
-from pyrecon.solvers.panels import report_basis
+from pyrecon._settings import Setting, flag_of, per_axis
+from pyrecon._settings import listed as listed
+from pyrecon.io.outputs import beside as beside
+from pyrecon.io.outputs import refuse_overwriting as refuse_overwriting
+from pyrecon.io.tables import printable
+from pyrecon.pipeline.calls import projector_of as projector_of
+from pyrecon.pipeline.settings import BASIS as BASIS
+from pyrecon.pipeline.settings import sizes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(path_type=Path)
-_INTERFILE = interfile.IMAGE_SUFFIXES + interfile.SCAN_SUFFIXES
-_BLOBS = {
-    "lattice": "lattice",
-    "blob_radius": "radius",
-    "blob_order": "order",
-    "blob_alpha": "alpha",
-}
-BASIS = ("basis", "model", *_BLOBS, "samples")
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg]
@@ -42,45 +33,35 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
-            numbers = tuple(self.kind(part) for part in re.split(r"\s*[,x\s]\s*", value.strip()))
-        except ValueError:
-            whole = "whole " if self.kind is int else ""
-            self.fail(f"{value!r} is not a {whole}number, or a list such as 64,128,128", param, ctx)
-        if (
-            param
-            and param.name == "spacing"
-            and re.fullmatch(r"\d+,\d+", value)
-            and len(set(numbers)) > 1
-        ):
-            warnings.warn(
-                f"--spacing {value} is read as two sizes, {listed(numbers)}; for one, write a "
-                "decimal point",
-                stacklevel=2,
-            )
-        return numbers[0] if len(numbers) == 1 else numbers
+            if param and param.name == "spacing":
+                return sizes("spacing", value)
+            return per_axis(param.name or "" if param else "", value, self.kind)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _option(name: str, setting: Setting, converts: bool = False) -> Callable[[F], F]:
+    flags = dict.fromkeys([flag_of(name), flag_of(name.removesuffix("_deg"))])
+    shape: dict[str, Any] = {"metavar": setting.value} if setting.value else {"is_flag": True}
+    if setting.choices:
+        shape["type"] = click.Choice(setting.choices, False)
+    if converts:
+        shape["callback"] = lambda ctx, own, text: text and setting.convert(name, text)
+    return click.option(name, *flags, default=None, help=setting.help, **shape)
 
 
 def setting_options(settings: Mapping[str, Setting]) -> Callable[[F], F]:
     """A flag for each setting, and --geometry for a file of them."""
-
-    def decorate(command: F) -> F:
-        for name, setting in reversed(list(settings.items())):
-            flags = ["--" + name.replace("_", "-")]
-            if name.endswith("_deg"):
-                flags.append(flags[0].removesuffix("-deg"))
-            shape: dict[str, Any] = (
-                {"metavar": setting.value} if setting.value else {"is_flag": True}
-            )
-            command = click.option(name, *flags, default=None, help=setting.help, **shape)(command)
-        return click.option(
+    return together(
+        click.option(
             "--geometry",
             "settings_file",
             type=FILE,
-            metavar="FILE.toml",
-            help="The settings below as a TOML file, or RTK's XML. Flags come before it.",
-        )(command)
-
-    return decorate
+            metavar="FILE",
+            help="Settings as TOML, or RTK's XML.",
+        ),
+        *(_option(name, setting) for name, setting in settings.items()),
+    )
 
 
 def together(*flags: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -94,38 +75,10 @@ def together(*flags: Callable[[Any], Any]) -> Callable[[F], F]:
 
 def basis_options(usual_samples: str) -> Callable[[F], F]:
     """The flags of `BASIS`."""
+    samples = replace(BASIS["samples"], help=f"{BASIS['samples'].help} {usual_samples}")
     return together(
-        click.option(
-            "--basis", type=click.Choice(["voxels", "blobs"], False), help="By default voxels."
-        ),
-        click.option("--model", type=click.Choice(MODELS, False), help="How a ray weighs voxels."),
-        click.option(
-            "--lattice", type=click.Choice(KINDS, False), help="Of blobs; by default bcc."
-        ),
-        click.option("--blob-radius", type=float, metavar="VOXELS", help="By default 2."),
-        click.option("--blob-order", type=int, help="By default 2."),
-        click.option("--blob-alpha", type=float, help="The taper; by default the flattest."),
-        click.option(
-            "--samples",
-            type=click.IntRange(1, 16),
-            help=f"Rays along each axis of a bin. {usual_samples}",
-        ),
+        *(_option(*own, converts=True) for own in (BASIS | {"samples": samples}).items())
     )
-
-
-def projector_of(
-    geometry: Geometry, grid: Grid, flags: Mapping[str, Any], report: bool = False
-) -> Projector:
-    """With ``report``, the defaults are those of Furuie et al."""
-    blobs = flags["basis"] == "blobs"
-    for name in ("model",) if blobs else _BLOBS:
-        if flags[name] is not None:
-            needed = "voxels" if blobs else "blobs"
-            raise ValueError(f"--{name.replace('_', '-')} applies only to --basis {needed}")
-    shape = {key: flags[name] for name, key in _BLOBS.items() if flags[name] is not None}
-    shape |= {} if flags["model"] is None else {"model": flags["model"]}
-    basis = (Blobs if blobs else Voxels)(grid, **(report_basis(blobs, shape) if report else shape))
-    return Projector(geometry, basis, flags["samples"] or 1)
 
 
 def output_option(description: str) -> Callable[[F], F]:
@@ -163,29 +116,5 @@ def on_terminal() -> bool:
     return sys.stderr.isatty()
 
 
-def beside(path: Path, ending: str) -> Path:
-    """A file with the same stem: for "scan.nii.gz" and ".preview.png", "scan.preview.png"."""
-    return path.with_name(path.name[: len(path.name) - len(suffix_of(path))] + ending)
-
-
-def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Any]) -> None:
-    sources = [
-        Path(path) for path in inputs if isinstance(path, str | Path) and Path(path).exists()
-    ]
-    written = [output for output in outputs if output is not None]
-    for file in sources:  # an Interfile is two files
-        if file.is_file() and suffix_of(file) in _INTERFILE:
-            sources = [*sources, interfile.Header(file).data_file]
-    written += [interfile.data_file_of(file) for file in written if suffix_of(file) in _INTERFILE]
-    for output in written:
-        for source in sources:
-            if output.exists() and output.samefile(source):
-                raise ValueError(f"{output} is an input; choose another name for the output")
-            if output.parent.samefile(source) and output.suffix.lower() in (".tif", ".tiff"):
-                raise ValueError(
-                    f"{output} would lie among the input's TIFFs; choose another folder"
-                )
-
-
-def listed(numbers: Iterable[float]) -> str:
-    return " × ".join(f"{number:.6g}" for number in numbers)
+def say(line: str) -> None:
+    click.echo(printable(line))

@@ -1,6 +1,5 @@
 """Methods for a study. Any function from a `Measurement` to an image is one."""
 
-import inspect
 import itertools
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -9,52 +8,49 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks, solvers
-from pyrecon.operators import Blobs, Projector, Voxels
+from pyrecon import _checks
+from pyrecon.io import Scan
 from pyrecon.phantoms import Measurement
-from pyrecon.solvers.panels import report_basis
+from pyrecon.pipeline import methods, reconstruct
+from pyrecon.pipeline.methods import METHODS
+from pyrecon.pipeline.settings import BLOBS
 
 Method = Callable[..., ArrayLike]
 
-_ON_COUNTS = ("mlem", "gem", "smoothing_em", "sieve_em", "nibem")
-_SOLVERS = ("fbp", "panel_art", "panel_em", "art", "block_art", "sart", "sirt", "cgls", *_ON_COUNTS)
-_BASIS = {
-    "voxels": {"model": "model"},
-    "blobs": {
-        "lattice": "lattice",
-        **{f"blob_{name}": name for name in ("radius", "order", "alpha")},
-    },
-}
+
+def _known(solver: str) -> methods.Method:
+    return METHODS[solver.replace("_", "-")]
 
 
 def _reconstruct(scan: Measurement, solver: str, basis: str, **options: Any) -> ArrayLike:
-    solve = getattr(solvers, solver)
-    if solver == "fbp":
-        return np.asarray(solve(scan.geometry, scan.data, scan.grid, **options))
-    shape = {key: options.pop(name) for name, key in _BASIS[basis].items() if name in options}
-    if solver.startswith("panel"):
-        shape = report_basis(basis == "blobs", shape)
-    A = Projector(scan.geometry, (Blobs if basis == "blobs" else Voxels)(scan.grid, **shape))
-    if solver in (*_ON_COUNTS, "panel_em"):
-        options["attenuation"] = scan.attenuation
-    if solver in _ON_COUNTS:
-        return np.asarray(solve(A, scan.counts, **options).image / np.float32(scan.scale))
-    return np.asarray(solve(A, scan.data, **options))
+    """Stored studies know it by this name and these keywords."""
+    known = _known(solver)
+    options = {known.renamed.get(name, name): value for name, value in options.items()}
+    settings = known.own_defaults(options) | {"grid": scan.grid}
+    if not known.direct:
+        model = {"model": "joseph"} if basis == "voxels" and known.data == "counts" else {}
+        settings = model | settings | {"basis": basis, "exact_tilt": True}
+    if known.data == "integrals":
+        return reconstruct(Scan(scan.data, scan.geometry), solver, **settings).image
+    corrected = known.data == "corrected"
+    data, scale = (scan.data, 1) if corrected else (scan.counts, scan.scale)
+    made = Scan(data, scan.geometry, None, (), None, None, True, scan.attenuation, None, corrected)
+    return reconstruct(made, solver, **settings).image / np.float32(scale)
 
 
 def method(solver: str, basis: str = "voxels", **options: Any) -> Method:
-    """One of pyrecon's solvers, by its name, with those ``options``.
+    """One of `pyrecon.reconstruct`'s methods, with those ``options`` and the solver's own defaults.
 
     They may also be the ``model`` of "voxels", or the ``lattice``, ``blob_radius``, ``blob_order``
     and ``blob_alpha`` of "blobs". For "panel_art" and "panel_em" those default to the report's.
     """
     _checks.instance("solver", solver, str, "a solver's name")
-    solver = _checks.choice("solver", solver.replace("-", "_"), _SOLVERS)
-    basis = _checks.choice("basis", basis, ["voxels"] if solver == "fbp" else _BASIS)
-    known = [*inspect.signature(getattr(solvers, solver)).parameters][2 + (solver == "fbp") :]
-    if solver == "sieve_em":
-        known += ["subsets"]
-    known += [] if solver == "fbp" else _BASIS[basis]
+    names = [name.replace("-", "_") for name in METHODS]
+    solver = _checks.choice("solver", solver.replace("-", "_"), names)
+    direct = _known(solver).direct
+    basis = _checks.choice("basis", basis, ["voxels"] if direct else ["voxels", "blobs"])
+    known = [keyword.name for keyword in _known(solver).keywords.values()]
+    known += [] if direct else BLOBS if basis == "blobs" else ["model"]
     options = {_checks.choice(f"option of {solver}", k, known): v for k, v in options.items()}
     return partial(_reconstruct, solver=solver, basis=basis, **options)
 
@@ -89,9 +85,8 @@ def check_complete(name: str, given: Method | Trained) -> None:
     made, trained = (given.method, given.choices) if isinstance(given, Trained) else (given, {})
     if isinstance(made, partial) and made.func is _reconstruct:
         solver = made.keywords["solver"]
-        for key, own in inspect.signature(getattr(solvers, solver)).parameters.items():
-            needed = own.kind == own.KEYWORD_ONLY and own.default is own.empty
-            if needed and key not in made.keywords | trained:
+        for key, own in _known(solver).keywords.items():
+            if own.default is own.empty and key not in made.keywords | trained:
                 raise ValueError(f"method {name} needs a value for {key}, an option of {solver}")
 
 

@@ -1,61 +1,31 @@
 """What a scan's file does not say, from a TOML file, keywords or flags."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyrecon import _checks
+from pyrecon._settings import AUTO as AUTO
+from pyrecon._settings import Setting, choice, count, number, number_or_auto, switch, text
+from pyrecon._settings import Settings as Settings
+from pyrecon.corrections import CORRECTIONS
 from pyrecon.io.files import PathLike, existing
 from pyrecon.io.text import read_numbers
 from pyrecon.io.toml import key_of, read_toml
 
 VERSION = 1
-AUTO = "auto"
-
-Settings = dict[str, Any]
-
-
-def _number(name: str, value: Any) -> float:
-    if isinstance(value, str):
-        try:
-            value = float(value)
-        except ValueError:
-            hint = "; write a decimal point" if "," in value else ""
-            raise ValueError(f"{name} must be a number, got {value!r}{hint}") from None
-    return _checks.number(name, value)
-
-
-def _count(name: str, value: Any) -> int:
-    number = _number(name, value)
-    return _checks.count(name, int(number) if number.is_integer() else number)
-
-
-def _number_or_auto(name: str, value: Any) -> float | str:
-    return (
-        AUTO if isinstance(value, str) and value.strip().lower() == AUTO else _number(name, value)
-    )
 
 
 def _sizes(name: str, value: Any) -> Any:
     if isinstance(value, str) and "x" in value.lower():
         value = value.lower().split("x")
-    return [_number(name, item) for item in value] if np.ndim(value) else _number(name, value)
+    return [number(name, item) for item in value] if np.ndim(value) else number(name, value)
 
 
-def _flag(name: str, value: Any) -> bool:
-    words = {"true": True, "yes": True, "false": False, "no": False}
-    return _checks.flag(name, words.get(value.lower(), value) if isinstance(value, str) else value)
-
-
-def _text(name: str, value: Any) -> str:
-    return _checks.instance(name, value, str, "text")
-
-
-def _path(name: str, value: Any) -> Path:
+def file_name(name: str, value: Any) -> Path:
     if not isinstance(value, str | Path):
         raise TypeError(f"{name} must be the name of a file, got {type(value).__name__}")
     return existing(value)
@@ -79,59 +49,53 @@ def _elevations(name: str, value: Any) -> Any:
         if isinstance(value, str)
         else isinstance(value, int | float)
     )
-    return _angles(name, [_number(name, value)] if single else value)
-
-
-@dataclass(frozen=True)
-class Setting:
-    convert: Callable[[str, Any], Any]
-    value: str  # what to show for it in help
-    help: str
+    return _angles(name, [number(name, value)] if single else value)
 
 
 GEOMETRY = {
-    "beam": Setting(
-        lambda name, value: _checks.choice(name, value, ("parallel", "fan", "cone", "pi", "ring")),
-        "parallel|fan|cone|pi|ring",
+    "beam": choice(
+        ("parallel", "fan", "cone", "pi", "ring"),
         "By default parallel, or fan or cone if distances are given. pi: a PI helix; ring: PET.",
     ),
     "angles_deg": Setting(_angles, "FILE", "A text file with each view's angle."),
-    "arc_deg": Setting(_number, "DEGREES", "Evenly spaced views: their number times the step."),
-    "step_deg": Setting(_number, "DEGREES", "Or the step itself. Either may be negative."),
-    "start_deg": Setting(_number, "DEGREES", "The first of evenly spaced views; 0 by default."),
+    "arc_deg": Setting(number, "DEGREES", "Evenly spaced views: their number times the step."),
+    "step_deg": Setting(number, "DEGREES", "Or the step itself. Either may be negative."),
+    "start_deg": Setting(number, "DEGREES", "The first of evenly spaced views; 0 by default."),
     "elevations_deg": Setting(
         _elevations, "FILE|DEGREES", "A C-arm: each view's climb towards +z."
     ),
-    "views": Setting(_count, "N", "The number of views."),
-    "rows": Setting(_count, "N", "The number of detector rows."),
-    "columns": Setting(_count, "N", "The number of detector columns."),
+    "views": Setting(count, "N", "The number of views."),
+    "rows": Setting(count, "N", "The number of detector rows."),
+    "columns": Setting(count, "N", "The number of detector columns."),
     "pixel_size": Setting(_sizes, "MM", "A bin's size on the detector, or HEIGHTxWIDTH."),
-    "source_to_axis": Setting(_number, "MM", "From the source to the rotation axis."),
-    "source_to_detector": Setting(_number, "MM", "From the source to the detector."),
-    "pitch": Setting(_number, "MM", "A helix's feed in one turn."),
-    "fan_angle_deg": Setting(_number, "DEGREES", "The full width of a PI helix's fan."),
-    "ring_radius": Setting(_number, "MM", "A PET ring's, to where photons stop."),
-    "arc_corrected": Setting(_flag, "", "A PET ring's bins are at even steps."),
-    "curved": Setting(_flag, "", "The detector is a cylinder around the source."),
-    "axis_column": Setting(_number_or_auto, "COLUMN|auto", "Where the axis projects, from 0."),
-    "center_row": Setting(_number, "ROW", "The row that the central ray meets, from 0."),
-    "detector_tilt_deg": Setting(_number_or_auto, "DEGREES|auto", "About the central ray."),
-    "rtk_geometry": Setting(_path, "FILE", "In place of all those: RTK's XML, with a pixel size."),
-    "astra_vectors": Setting(_path, "FILE", "Or ASTRA's vectors, a line for each view."),
-    "matrices": Setting(_path, "FILE", "Or 3 × 4 matrices, from (x, y, z) to (column, row)."),
+    "source_to_axis": Setting(number, "MM", "From the source to the rotation axis."),
+    "source_to_detector": Setting(number, "MM", "From the source to the detector."),
+    "pitch": Setting(number, "MM", "A helix's feed in one turn."),
+    "fan_angle_deg": Setting(number, "DEGREES", "The full width of a PI helix's fan."),
+    "ring_radius": Setting(number, "MM", "A PET ring's, to where photons stop."),
+    "arc_corrected": switch("A PET ring's bins are at even steps."),
+    "curved": switch("The detector is a cylinder around the source."),
+    "axis_column": Setting(number_or_auto, "COLUMN|auto", "Where the axis projects, from 0."),
+    "center_row": Setting(number, "ROW", "The row that the central ray meets, from 0."),
+    "detector_tilt_deg": Setting(number_or_auto, "DEGREES|auto", "About the central ray."),
+    "rtk_geometry": Setting(
+        file_name, "FILE", "In place of all those: RTK's XML, with a pixel size."
+    ),
+    "astra_vectors": Setting(file_name, "FILE", "Or ASTRA's vectors, a line for each view."),
+    "matrices": Setting(file_name, "FILE", "Or 3 × 4 matrices, from (x, y, z) to (column, row)."),
 }
 DATA = {
-    "flats": Setting(_path, "FILE", "Pictures of the open beam."),
-    "darks": Setting(_path, "FILE", "Pictures without the beam."),
-    "open_beam": Setting(_number_or_auto, "COUNT|auto", "The open beam, if there are no flats."),
-    "mask_run": Setting(_path, "FILE", "The same views before contrast, to subtract."),
-    "line_integrals": Setting(_flag, "", "The data are line integrals already, not counts."),
-    "emission": Setting(_flag, "", "The data are counts of PET or SPECT."),
-    "blank": Setting(_path, "FILE", "The blank scan that goes with a PET transmission scan."),
-    "variable": Setting(_text, "NAME", "The array to read from a .mat, .npz or HDF5 file."),
-    "axes": Setting(_text, "ORDER", "The file's axes, if they are not view,row,column."),
+    "flats": Setting(file_name, "FILE", "Pictures of the open beam."),
+    "darks": Setting(file_name, "FILE", "Pictures without the beam."),
+    "open_beam": Setting(number_or_auto, "COUNT|auto", "The open beam, if there are no flats."),
+    "mask_run": Setting(file_name, "FILE", "The same views before contrast, to subtract."),
+    "line_integrals": switch("The data are line integrals already, not counts."),
+    "emission": switch("The data are counts of PET or SPECT."),
+    "blank": Setting(file_name, "FILE", "The blank scan that goes with a PET transmission scan."),
+    "variable": Setting(text, "NAME", "The array to read from a .mat, .npz or HDF5 file."),
+    "axes": Setting(text, "ORDER", "The file's axes, if they are not view,row,column."),
 }
-_KNOWN = GEOMETRY | DATA
+OF_SCANS = GEOMETRY | DATA | CORRECTIONS
 POSE_FILES = ("rtk_geometry", "astra_vectors", "matrices")
 FILES = ("angles_deg", "elevations_deg", "flats", "darks", "blank", "mask_run", *POSE_FILES)
 _ANGLES = ("angles_deg", "arc_deg", "step_deg")
@@ -140,10 +104,10 @@ _ANGLES = ("angles_deg", "arc_deg", "step_deg")
 def checked_settings(given: Mapping[str, Any]) -> Settings:
     settings = {}
     for name, value in given.items():
-        if name not in _KNOWN:
-            raise ValueError(f"unknown setting {name!r}: {_checks.nearest_name(name, _KNOWN)}")
+        if name not in OF_SCANS:
+            raise ValueError(f"unknown setting {name!r}: {_checks.nearest_name(name, OF_SCANS)}")
         if value is not None:
-            settings[name] = _KNOWN[name].convert(name, value)
+            settings[name] = OF_SCANS[name].convert(name, value)
     for group in (
         _ANGLES,
         ("angles_deg", "start_deg"),
@@ -184,7 +148,7 @@ def read_settings(path: PathLike) -> Settings:
             is_file = name in FILES and isinstance(value, str)
             given[name] = file.parent / Path(value).expanduser() if is_file else value
     try:
-        if (version := _count("version", given.pop("version", VERSION))) > VERSION:
+        if (version := count("version", given.pop("version", VERSION))) > VERSION:
             raise ValueError(f"it has version {version}, which needs a newer pyrecon")
         return checked_settings(given)
     except (TypeError, ValueError, FileNotFoundError) as error:

@@ -1,12 +1,12 @@
 """Data Exchange HDF5, the format of synchrotron beamlines."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pyrecon.io.files import reading
 from pyrecon.io.scans.raw import Recording, from_variables, set_angles
+from pyrecon.io.scans.stacks import Dataset, text_of
 from pyrecon.io.world import MILLIMETRES
 
 _AXES = {"theta": "view", "y": "row", "x": "column"}
@@ -18,13 +18,7 @@ _PIXEL_SIZES = (
 )
 
 
-def text_of(value: Any) -> str:
-    """An HDF5 attribute, whichever way it was stored."""
-    item = np.ravel(value)[0] if np.size(value) else ""
-    return (item.decode(errors="replace") if isinstance(item, bytes) else str(item)).strip()
-
-
-def read_exchange(path: Path, variable: str | None) -> Recording:
+def read(path: Path, variable: str | None) -> Recording:
     import h5py
 
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
@@ -41,7 +35,8 @@ def read_exchange(path: Path, variable: str | None) -> Recording:
         group = file[name].parent
         members = {key: item for key, item in group.items() if isinstance(item, h5py.Dataset)}
         theta = members.pop("theta", None)
-        recording = from_variables(path, members, name.rsplit("/", 1)[-1])
+        stacks = {key: Dataset(path, item) for key, item in members.items() if item.ndim}
+        recording = from_variables(path, stacks, name.rsplit("/", 1)[-1])
         if theta is not None:
             set_angles(recording, "theta", theta[()], text_of(theta.attrs.get("units", "")))
         elif group.name == "/exchange" and "angles_deg" not in recording.settings:

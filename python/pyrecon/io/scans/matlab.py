@@ -10,7 +10,7 @@ from pyrecon.io.files import reading
 from pyrecon.io.scans.raw import Recording, from_variables
 
 
-def read_matlab(path: Path, variable: str | None) -> Recording:
+def read(path: Path, variable: str | None) -> Recording:
     variables = _variables(path)
     structs = [
         name

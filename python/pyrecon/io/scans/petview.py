@@ -1,14 +1,18 @@
 """A .scn file, with what the .pde file beside it adds."""
 
 from pathlib import Path
+from typing import Any
 
 from pyrecon.io.containers import petview
 from pyrecon.io.containers.pde import description_beside
 from pyrecon.io.scan import Scan
+from pyrecon.io.scans.raw import Recording
 from pyrecon.phantoms.pet_scan import head_survival
 
+_CORRECTED: dict[str, Any] = {"emission": True, "corrected": True}
 
-def read_panel_scan(path: Path) -> Scan:
+
+def read(path: Path, variable: str | None) -> Recording:
     known = description_beside(path)
     data, panels = petview.read_panels(path, known._factors[1] if known else petview.FACTOR)
     if known is None:
@@ -17,7 +21,7 @@ def read_panel_scan(path: Path) -> Scan:
                 f"{path} needs {path.stem}.pde beside it for its geometry; pyrecon simulate "
                 f"pet-ensemble -o {path.stem}.pde makes one"
             )
-        return Scan(data, panels, emission=True, corrected=True)
+        return Recording(data, ready=_CORRECTED | {"geometry": panels})
     if known.geometry.shape != data.shape:
         raise ValueError(
             f"{path} has the shape {data.shape}, but {path.stem}.pde tells of "
@@ -28,6 +32,9 @@ def read_panel_scan(path: Path) -> Scan:
         phantom.ensemble, panels, known.settings.get("attenuating", "region")
     )
     note = f"the grid and the attenuation are those of {path.stem}.pde"
-    return Scan(
-        data, panels, phantom.grid, (note,), emission=True, attenuation=survival, corrected=True
-    )
+    ready = {"geometry": panels, "grid": phantom.grid, "attenuation": survival}
+    return Recording(data, notes=[note], ready=_CORRECTED | ready)
+
+
+def write(path: Path, scan: Scan) -> None:
+    petview.write_panels(path, scan.geometry, scan.data)

@@ -8,23 +8,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrecon import _checks, _memory
-from pyrecon.io.scanners.settings import Settings
+from pyrecon import _checks
+from pyrecon._settings import Settings
+from pyrecon._stack import Stack
 
 
 @dataclass
 class Recording:
-    """Projections as they are stored, with the settings that the file itself states."""
+    """Projections as they are stored, with the settings that the file itself states.
 
-    data: NDArray[Any]
-    flats: NDArray[Any] | None = None
-    darks: NDArray[Any] | None = None
+    Each of ``data``, ``flats`` and ``darks`` is an array, or a `Stack` that is still on disk.
+    """
+
+    data: Any
+    flats: Any = None
+    darks: Any = None
     settings: Settings = field(default_factory=dict)
     to_world: _checks.Doubles | None = None
     origin: tuple[float, ...] | None = None  # of an ITK image of the views, as (v, u)
     notes: list[str] = field(default_factory=list)
     # To warn of, if views are taken as evenly spaced.
     doubts: list[str] = field(default_factory=list)
+    # Where the file holds a finished scan: its geometry, and more of what a `Scan` has.
+    ready: dict[str, Any] = field(default_factory=dict)
 
 
 _ROLES = {
@@ -57,12 +63,10 @@ def from_variables(path: Path, variables: Mapping[str, Any], variable: str | Non
     if chosen not in variables:
         raise ValueError(f"{path} has no {chosen!r}: {_checks.nearest_name(chosen, variables)}")
 
-    def array(name: str) -> NDArray[Any]:
+    def array(name: str) -> Any:
         stored = variables[name]
-        if hasattr(stored, "chunks"):  # a dataset that is still on disk
-            _memory.require_array(
-                stored.shape, stored.dtype.itemsize + 8, f"{name} in {path}, an array"
-            )
+        if isinstance(stored, Stack) and stored.ndim == 3:
+            return stored
         return _checks.real_array(f"{name} in {path}", stored)
 
     flats, darks = (array(name) if name else None for name in (found["flats"], found["darks"]))

@@ -1,5 +1,1 @@
-"""Volumes that are too large for one machine's memory."""
-
-from pyrecon.pipeline.slabs.job import reconstruct_in_slabs
-
-__all__ = ["reconstruct_in_slabs"]
+"""Jobs that are too large for the memory, a part at a time."""

@@ -2,134 +2,138 @@
 
 import math
 import tempfile
-from functools import partial
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from pyrecon import _checks
+import numpy as np
+
+from pyrecon import _checks, io
+from pyrecon._checks import Floats
 from pyrecon._cluster import Client, connected, results_of
 from pyrecon._runtime import progress_bar
-from pyrecon.geometry import Grid, default_grid
-from pyrecon.geometry.base import Beam
-from pyrecon.geometry.grid import affine_of
+from pyrecon._settings import AUTO, Say, Settings
+from pyrecon.geometry import Grid
+from pyrecon.geometry.base import OutOfView
 from pyrecon.io import volumes
-from pyrecon.io.files import PathLike, existing, writable
-from pyrecon.io.scan import Scan, read_own
+from pyrecon.io.files import writable
+from pyrecon.io.scan import loaded
 from pyrecon.operators import Voxels
 from pyrecon.operators.base import Update
-from pyrecon.pipeline.slabs.fbp import check_circular, filter_slab
+from pyrecon.pipeline.calls import call_of
+from pyrecon.pipeline.methods import METHODS
+from pyrecon.pipeline.outputs import in_units, placement
 from pyrecon.pipeline.slabs.iterative import Iterations
-from pyrecon.pipeline.slabs.parts import Parts, even_parts
-from pyrecon.preprocessing import to_hounsfield
-from pyrecon.solvers import History
+from pyrecon.pipeline.slabs.parts import Parts
+from pyrecon.pipeline.slabs.plan import band_of, cut, slab_of, why_whole
+from pyrecon.solvers import History, Result
 
-OPTIONS = {
-    "fbp": ("filter", "cutoff", "truncated"),
-    "fdk": ("filter", "cutoff", "truncated"),
-    "sirt": ("iterations", "model", "relaxation", "nonnegative"),
-    "mlem": ("iterations", "model"),
-}
-_PART_BYTES = 256e6
+_SHOWN = 1 << 23  # voxels that are kept for the preview
 
 
-def outline_of(path: Path) -> Scan:
-    """A scan without its data."""
-    import h5py
+class Stored(Result):
+    """Its image is read from the output if it is asked for."""
 
-    scan = read_own(path, whole=False) if path.is_file() and h5py.is_hdf5(path) else None
-    if scan is None:
-        raise ValueError(
-            f"slabs are read from pyrecon's own HDF5; pyrecon convert makes that of {path}"
-        )
-    if not isinstance(scan.geometry, Beam) or len(scan.geometry.shape) != 3:
-        raise ValueError("slabs need a 3D scan of (view, row, column)")
-    return scan
+    def __init__(self, file: Path, history: History) -> None:
+        self._file, self.history, self._to_image = file.resolve(), history, None
+
+    @cached_property
+    def coefficients(self) -> Floats:  # type: ignore[override]
+        return io.read_volume(self._file).array
+
+    def __repr__(self) -> str:
+        return f"<Result: in {self._file}, {self.iterations} iterations>"
 
 
-def reconstruct_in_slabs(
-    scan: PathLike,
-    output: PathLike,
-    method: str = "fbp",
-    *,
-    grid: Grid | None = None,
-    slabs: int | None = None,
-    client: Client = None,
-    progress: bool = False,
-    **options: Any,
-) -> History:
-    """Gives the image that one machine would, to rounding, from tasks that each hold a part.
-
-    Args:
-        scan: A file of `pyrecon.io.write_scan`.
-        output: A .nii, .nii.gz or .npy file. Tasks pass their parts through a hidden folder beside
-            it, of up to three times the image's size and twice the scan's.
-        method: "fbp" (or "fdk") for a circular orbit; "sirt" or "mlem" for any.
-        grid: By default the scan's.
-        slabs: How many, along z. By default a slab has about 256 MB, and every worker has one.
-        client: A Dask client, or a scheduler's address. Its workers must see both files under the
-            same names. Without one, the tasks run here in turn.
-        progress: Show a progress bar.
-        options: FBP's ``filter``, ``cutoff`` and ``truncated``; ``iterations`` and the voxels'
-            ``model``; SIRT's ``relaxation`` and ``nonnegative``.
-    """
-    source, target = existing(scan).resolve(), writable(output, volumes.STREAMED_SUFFIXES)
-    method = _checks.choice("method", method, OPTIONS)
-    options = {
-        _checks.choice(f"option of {method}", k, OPTIONS[method]): v for k, v in options.items()
-    }
-    outline = outline_of(source)
-    if target.exists() and target.samefile(source):
-        raise ValueError(f"{target} is an input; choose another name for the output")
-    geometry: Any = outline.geometry
-    grid = grid or outline.grid or default_grid(geometry)
-    geometry._check_grid(grid)
-    if outline.emission and not outline.corrected if method != "mlem" else outline.corrected:
-        raise ValueError(
-            "in slabs, mlem takes counts as they were measured, and the others line integrals"
-        )
-    iterative = "iterations" in OPTIONS[method]
-    iterations = _checks.count("iterations", options.get("iterations"), least=0) if iterative else 0
-    if not 0 < (relaxation := _checks.number("relaxation", options.get("relaxation", 1.0))) < 2:
-        raise ValueError(f"relaxation must lie between 0 and 2, got {relaxation:g}")
-    update = Update(
-        relaxation, None, _checks.flag("nonnegative", options.get("nonnegative", False))
+def _solve_slab(parts: Parts, method: str, settings: Settings, number: int) -> Floats:
+    """Saves its image, and returns its residuals."""
+    slab, image, residuals = parts.slabs[number], None, []
+    if slab.rows.stop > slab.rows.start:
+        scan, grid = loaded(band_of(parts.scan, slab.rows)), slab_of(parts.grid, slab.solved)
+        with suppress(OutOfView):
+            call = call_of(method, scan, grid, settings, lambda line: None)
+            result = call(call.data)
+            image = result.image[slab.kept.start - slab.solved.start :]
+            residuals = result.history.residual
+    shape = parts.grid_of(number).shape
+    parts.save(
+        np.zeros(shape, np.float32) if image is None else image[: shape[0]], "image", 0, number
     )
-    model = Voxels(grid, options.get("model", "joseph")).model
-    if not iterative:
-        check_circular(geometry)
+    return np.array(residuals, np.float32)
 
+
+def _summed(
+    parts: Parts, method: str, settings: Settings, cluster: Client, progress: bool
+) -> History:
+    given = METHODS[method].defaults | settings
+    iterations = _checks.count("iterations", given["iterations"], least=0)
+    if not 0 < (relaxation := _checks.number("relaxation", given.get("relaxation", 1.0))) < 2:
+        raise ValueError(f"relaxation must lie between 0 and 2, got {relaxation:g}")
+    update = Update(relaxation, None, _checks.flag("nonnegative", given.get("nonnegative", False)))
+    model = Voxels(parts.grid, given.get("model", "joseph")).model
+    with progress_bar(progress, iterations, method, "iteration") as advance:
+        job = Iterations(parts, METHODS[method].data == "counts", model, update)
+        return job.solve(iterations, cluster, advance)
+
+
+def _apart(
+    parts: Parts, method: str, settings: Settings, cluster: Client, progress: bool
+) -> History:
+    """The residual counts a row as often as slabs use it."""
+    found, numbers = [], range(len(parts.slabs))
+    with progress_bar(progress, len(numbers), method, "slab") as advance:
+        for residuals in results_of(
+            partial(_solve_slab, parts, method, settings), numbers, cluster
+        ):
+            found += [residuals] * bool(len(residuals))
+            advance(1)
+    return History(np.linalg.norm(found, axis=0).tolist() if found else [])
+
+
+def in_slabs(
+    method: str,
+    scan: io.Scan,
+    grid: Grid,
+    settings: Settings,
+    source: Path | None,
+    output: Path,
+    client: Client,
+    say: Say,
+    progress: bool,
+) -> tuple[Result, tuple[Result, Grid]]:
+    """Writes the image. Also returns every so many voxels of it, with their grid."""
+    if reason := why_whole(method, scan, settings):
+        raise ValueError(reason)
+    scan.geometry._check_grid(grid)
+    target, kind = writable(output, volumes.STREAMED_SUFFIXES), METHODS[method].slabs
+    count = None if settings.get("slabs", AUTO) == AUTO else settings["slabs"]
     with (
         connected(client) as cluster,
         tempfile.TemporaryDirectory(
             None, ".slabs-", target.resolve().parent, ignore_cleanup_errors=True
         ) as folder,
     ):
-        workers = 1 if cluster is None else max(1, sum(cluster.nthreads().values()))
-        by_image, by_scan = (
-            max(workers, math.ceil(4 * math.prod(s) / _PART_BYTES))
-            for s in (grid.shape, geometry.shape)
+        workers = 0 if cluster is None else max(1, sum(cluster.nthreads().values()))
+        parts = Parts(scan, Path(folder), grid, *cut(kind, scan, grid, count, workers))
+        history = (_summed if kind == "summed" else _apart)(
+            parts, method, settings, cluster, progress
         )
-        count = _checks.count(
-            "slabs", (by_image if iterative else max(by_image, by_scan)) if slabs is None else slabs
-        )
-        runs = even_parts(geometry.shape[0], max(by_scan, min(count, 4)))
-        parts = Parts(source, Path(folder), geometry, grid, even_parts(grid.shape[0], count), runs)
-        numbers, history = range(len(parts.slabs)), History()
-        total, unit = (iterations, "iteration") if iterative else (len(numbers), "slab")
-        with progress_bar(progress, total, method, unit) as advance:
-            if iterative:
-                history = Iterations(parts, method == "mlem", model, update).solve(
-                    iterations, cluster, advance
+        step = math.ceil((math.prod(grid.shape) / _SHOWN) ** (1 / 3))
+        shown: list[Any] = []
+
+        def images() -> Iterator[Floats]:
+            for number, slab in enumerate(parts.slabs):
+                image = in_units(
+                    scan, parts.load("image", len(history) * (kind == "summed"), number)
                 )
-            for _ in (
-                ()
-                if iterative
-                else results_of(partial(filter_slab, parts, options), numbers, cluster)
-            ):
-                advance(1)
-        images = (parts.load("image", iterations, slab) for slab in numbers)
-        if (water := outline.water) is not None:
-            images = (to_hounsfield(image, water) for image in images)
-        affine = affine_of(grid) if outline.to_world is None else outline.to_world @ affine_of(grid)
-        volumes.write_slabs(target, grid.shape, affine, images)
-    return history
+                shown.append(np.array(image[-slab.kept.start % step :: step, ::step, ::step]))
+                yield image
+
+        volumes.write_slabs(target, grid.shape, placement(scan, grid), images())
+    say(f"wrote {output}, in {len(parts.slabs)} slabs")
+    coarse = [axis[::step] for axis in grid.coordinates()]
+    sizes = np.multiply(grid.spacing, step)
+    thinned = Grid([len(axis) for axis in coarse], sizes, [axis.mean() for axis in coarse])
+    return Stored(target, history), (Result(np.concatenate(shown)), thinned)

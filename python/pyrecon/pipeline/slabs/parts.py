@@ -6,41 +6,41 @@ from typing import Any
 
 import numpy as np
 
+from pyrecon import _checks, io
 from pyrecon._checks import Floats
-from pyrecon.geometry import Grid
-from pyrecon.geometry.base import Beam
+from pyrecon.geometry import Geometry, Grid
 from pyrecon.io.files import replacing
-from pyrecon.io.scan import read_part
-
-
-def even_parts(total: int, count: int) -> list[slice]:
-    ends = np.linspace(0, total, min(count, total) + 1).round().astype(int).tolist()
-    return list(map(slice, ends[:-1], ends[1:]))
+from pyrecon.pipeline.slabs.plan import Slab, bins_of, slab_of
 
 
 @dataclass(frozen=True)
 class Parts:
     """A task only ever writes a new file, whole, so it can be run again after its worker dies."""
 
-    scan: Path
+    scan: io.Scan
     folder: Path
-    geometry: Beam
     grid: Grid
-    slabs: list[slice]
+    slabs: list[Slab]
     runs: list[slice]
 
+    @property
+    def geometry(self) -> Geometry:
+        return self.scan.geometry
+
     def grid_of(self, slab: int, halo: int = 0) -> Grid:
-        heights = self.grid.coordinates()[0][self.slabs[slab]]
-        shape = (len(heights) + 2 * halo, *self.grid.shape[1:])
-        return self.grid.replace(shape=shape, center=(heights.mean(), *self.grid.center[1:]))
+        return slab_of(self.grid, self.slabs[slab].kept, halo)
 
     def read(self, name: str, views: slice, rows: slice = slice(None)) -> Floats | None:
-        if not self.scan.exists():
-            raise FileNotFoundError(f"a worker does not see {self.scan}; all need that file system")
-        return read_part(self.scan, name, views, rows)
+        stack = bins_of(self.scan, name)
+        return None if stack is None else _checks.as_floats(stack.read(views, rows))
 
     def _file(self, *name: object) -> Path:
+        if not self.folder.is_dir():
+            raise FileNotFoundError(f"a worker does not see {self.folder}; all need that folder")
         return self.folder / ("-".join(map(str, name)) + ".npy")
+
+    def has(self, *name: object) -> bool:
+        return self._file(*name).exists()
 
     def save(self, array: Floats, *name: object) -> None:
         with replacing(self._file(*name)) as partial:

@@ -1,29 +1,22 @@
-"""The grid that --shape, --spacing and --center choose."""
+"""The grid that the settings shape, spacing and center choose."""
 
-from typing import Any
-
-import click
 import numpy as np
 
 from pyrecon import _checks, io
-from pyrecon.cli import options
+from pyrecon._settings import Settings
 from pyrecon.geometry import Grid, default_grid
-
-grid_options = options.together(
-    click.option("--shape", type=options.Numbers(int), metavar="Z,Y,X", help="The grid's voxels."),
-    click.option(
-        "--spacing", type=options.Numbers(float), metavar="MM", help="Their size, or Z,Y,X."
-    ),
-    click.option(
-        "--center", type=options.Numbers(float), metavar="Z,Y,X", help="The grid's centre."
-    ),
-)
+from pyrecon.geometry.grid import checked_grid
+from pyrecon.pipeline.settings import GRID
 
 
-def grid_of(scan: io.Scan, flags: dict[str, Any]) -> Grid:
+def grid_of(scan: io.Scan, settings: Settings) -> Grid:
     """What is not given keeps the scan's field of view."""
+    if "grid" in settings:
+        if clash := settings.keys() & GRID.keys():
+            raise ValueError(f"give only one of grid and {min(clash)}")
+        return checked_grid(settings["grid"])
     ndim = scan.geometry.ndim
-    shape, spacing, center = (flags[name] for name in ("shape", "spacing", "center"))
+    shape, spacing, center = map(settings.get, GRID)
     if shape is not None and spacing is not None and np.ndim(shape):
         grid = Grid(shape, spacing)
     else:

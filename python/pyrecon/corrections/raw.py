@@ -1,0 +1,51 @@
+"""A scan on its way through the corrections."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyrecon._checks import Floats
+from pyrecon._settings import Settings
+from pyrecon._stack import SMALL, Chunk, Corrected, Held, Stack
+from pyrecon.geometry import Geometry
+
+
+@dataclass
+class RawScan:
+    """What each step finds, and changes.
+
+    Attributes:
+        name: As messages call it.
+        settings: Those that the user gave, over those that the file states.
+        finished: It has been through the corrections before, so only those that are asked for
+            apply.
+        flats: One picture or several, as an array or a `Stack`; and so ``darks``.
+        reference: A blank scan or a mask run, view for view.
+        found: What steps have guessed, as settings.
+    """
+
+    name: str
+    data: Stack
+    geometry: Geometry
+    settings: Settings
+    notes: list[str]
+    finished: bool = False
+    flats: Any = None
+    darks: Any = None
+    reference: NDArray[Any] | None = None
+    found: Settings = field(default_factory=dict)
+
+    @property
+    def emission(self) -> bool:
+        return bool(self.settings.get("emission"))
+
+    def apply(self, correct: Callable[[Chunk], Floats], **needs: Any) -> None:
+        """See `Corrected`. A small scan is done at once, since later steps look at it whole."""
+        if self.data.ndim not in (2, 3):
+            raise ValueError(f"corrections need (view, row, column), got shape {self.data.shape}")
+        self.data = Corrected(self.data, correct, **needs)
+        if self.data.size <= SMALL:
+            self.data = Held(np.asarray(self.data))

@@ -1,0 +1,13 @@
+"""An image whose slices are views, as RTK keeps them."""
+
+from pathlib import Path
+
+from pyrecon.io.scans.raw import Recording
+from pyrecon.io.volumes import read_volume
+from pyrecon.io.world import FROM_LPS
+
+
+def read(path: Path, variable: str | None) -> Recording:
+    stack = read_volume(path)
+    _, v, u, _ = FROM_LPS @ stack.affine[:, 3]
+    return Recording(stack.array, settings={"pixel_size": stack.spacing[-2:]}, origin=(v, u))

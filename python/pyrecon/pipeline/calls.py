@@ -1,0 +1,99 @@
+"""A scan, a method and settings, as the call of a solver."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyrecon import io, preprocessing, solvers
+from pyrecon._checks import Floats
+from pyrecon._settings import Say, Settings, flag_of
+from pyrecon.geometry import Geometry, Grid
+from pyrecon.operators import Blobs, Projector, Voxels
+from pyrecon.pipeline import emission
+from pyrecon.pipeline.methods import METHODS, Method, Problem
+from pyrecon.pipeline.settings import BLOBS, MODEL
+
+
+@dataclass(frozen=True)
+class Call:
+    """``model`` is an operator, or else a geometry with ``grid`` among the ``arguments``."""
+
+    solver: Callable[..., solvers.Result]
+    model: Any
+    data: Floats
+    arguments: dict[str, Any]
+
+    def __call__(self, data: Floats, **more: Any) -> solvers.Result:
+        return self.solver(self.model, data, **self.arguments, **more)
+
+
+def projector_of(
+    geometry: Geometry, grid: Grid, settings: Mapping[str, Any], method: Method | None = None
+) -> Projector:
+    blobs = settings.get("basis") == "blobs"
+    given = {name for name in ("model", *BLOBS) if settings.get(name) is not None}
+    if wrong := given & {"model"} if blobs else given - {"model"}:
+        needed = "voxels" if blobs else "blobs"
+        raise ValueError(f"{flag_of(min(wrong))} applies only to --basis {needed}")
+    shape = {BLOBS.get(name, name): settings[name] for name in given}
+    shape = shape if method is None else method.basis(blobs, shape, grid)
+    basis = (Blobs if blobs else Voxels)(grid, **shape)
+    return Projector(geometry, basis, settings.get("samples") or 1)
+
+
+def _line_integrals(scan: io.Scan) -> Floats:
+    """Of any scan, for the methods that have no model of counts."""
+    if not scan.emission or scan.corrected:
+        return scan.data
+    data = scan.data if scan.background is None else scan.data - scan.background
+    if scan.attenuation is None:
+        return data
+    return np.divide(data, scan.attenuation, np.zeros_like(data), where=scan.attenuation > 0)
+
+
+def _start(image: Any, scan: io.Scan, A: Projector, positive: bool) -> Any:
+    start = io.read_volume(image).array if isinstance(image, Path) else np.asarray(image)
+    if scan.water is not None:
+        start = preprocessing.from_hounsfield(start, scan.water)
+    if not isinstance(A.basis, Blobs):
+        return start
+    return solvers.fit_blobs(A.basis, start, iterations=0 if positive else 3).coefficients
+
+
+def call_of(
+    name: str, scan: io.Scan, grid: Grid, settings: Settings, say: Say, source: Path | None = None
+) -> Call:
+    """``source`` is the scan's file, whose other arrays a setting may name."""
+    method, geometry = METHODS[name], scan.geometry
+    own = {k.name: settings[n] for n, k in method.keywords.items() if n in settings.keys() - MODEL}
+    arguments = method.defaults | own
+    data = scan.data if method.data == "counts" else _line_integrals(scan)
+    if method.direct:
+        return Call(method.solver, geometry, data, arguments | {"grid": grid})
+    if method.data != "counts" and not settings.get("exact_tilt") and "mask" not in settings:
+        geometry, data = preprocessing.straighten(geometry, data)
+        if geometry is not scan.geometry:
+            say("resampled the views onto an upright detector")
+    A: Any = projector_of(geometry, grid, settings, method)
+    if "start_image" in settings:
+        arguments["start"] = _start(settings["start_image"], scan, A, method.data != "integrals")
+    sinograms = emission.sinograms_of(scan, settings, source)
+    if method.data == "integrals":
+        if "mask" in sinograms:
+            arguments["mask"] = sinograms["mask"] != 0
+    else:
+        A, model = emission.model_of(A, scan, grid, settings, sinograms, say)
+        arguments |= {key: value for key, value in model.items() if key in method.keywords}
+    if method.data == "counts":
+        data = emission.counts_of(scan, model, say)
+    if "weights" in method.keywords and "weights" not in own:
+        arguments["weights"] = emission.weights_of(scan, grid, settings)
+    problem = Problem(A, data, grid, arguments.get("attenuation"))
+    for key, default in method.defaults.items():
+        if callable(default) and key not in own:
+            arguments[key] = default(problem)
+            say(f"the {key} {'are' if key.endswith('s') else 'is'} {arguments[key]:.3g}")
+    return Call(method.solver, A, data, arguments)

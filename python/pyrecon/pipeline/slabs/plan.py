@@ -1,0 +1,148 @@
+"""Which part of a scan a grid needs, and how to cut a job so that it fits the memory."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyrecon import _memory, io
+from pyrecon._settings import Settings, flag_of
+from pyrecon._stack import SMALL, Selection, Stack, as_stack
+from pyrecon.geometry import Grid
+from pyrecon.io.scan import loaded
+from pyrecon.pipeline.methods import METHODS
+from pyrecon.pipeline.settings import BASIS, MODEL
+
+# The images and the scans, of 4 bytes a value, that a method holds at once.
+_ARRAYS = {"exact": (1.2, 2.0), "overlapping": (5.0, 4.0), "summed": (5.0, 4.0)}
+_USABLE = 0.6  # of the free memory; the rest is for reading and correcting
+_LARGEST_TASK = 4e9  # bytes; larger slabs are no faster, and more is lost when a job is killed
+_TASK_ON_CLUSTER = 1.3e9  # whose workers' memory is not known here
+# They stand for the whole image or the whole scan.
+_WHOLE = {*MODEL, "start_image", "start", "region", "callback", "bootstrap", "keep_checkpoint"}
+
+
+def even_parts(total: int, count: int) -> list[slice]:
+    ends = np.linspace(0, total, min(count, total) + 1).round().astype(int).tolist()
+    return list(map(slice, ends[:-1], ends[1:]))
+
+
+def slab_of(grid: Grid, slices: slice, halo: int = 0) -> Grid:
+    heights = grid.coordinates()[0][slices]
+    shape = (len(heights) + 2 * halo, *grid.shape[1:])
+    return grid.replace(shape=shape, center=(heights.mean(), *grid.center[1:]))
+
+
+def bins_of(scan: io.Scan, name: str) -> Stack | None:
+    """The data, or an array that broadcasts to them."""
+    bins, shape = getattr(scan, name), scan.geometry.shape
+    if bins is None:
+        return None
+    return as_stack(bins if np.shape(bins) == shape else np.broadcast_to(bins, shape))
+
+
+def band_of(scan: io.Scan, rows: slice) -> io.Scan:
+    stacks = {name: bins_of(scan, name) for name in ("data", "attenuation", "background")}
+    cut: dict[str, Any] = {k: Selection(v, rows=rows) for k, v in stacks.items() if v is not None}
+    return replace(scan, geometry=scan.geometry._band(rows), **cut)
+
+
+def _bytes(kind: str, scan: io.Scan, grid: Grid, slices: int, rows: slice) -> float:
+    views, _, columns = scan.geometry.shape
+    sizes = (slices * math.prod(grid.shape[1:]), views * (rows.stop - rows.start) * columns)
+    return 4 * float(np.dot(_ARRAYS[kind], sizes))
+
+
+def why_whole(method: str, scan: io.Scan, settings: Settings) -> str | None:
+    """Why the job cannot be cut into slabs, if it cannot."""
+    known, geometry = METHODS[method], scan.geometry
+    summed = known.slabs == "summed"
+    if not known.in_slabs:
+        able = [name for name, other in METHODS.items() if other.in_slabs]
+        return f"in slabs, and on a cluster, the methods are {', '.join(able)}"
+    if wrong := settings.keys() & (_WHOLE | ({*BASIS, "subsets"} - {"model"} if summed else set())):
+        return f"{flag_of(min(wrong))} does not apply to {method} in slabs"
+    if len(geometry.shape) != 3:
+        return "slabs need a 3D scan of (view, row, column)"
+    if summed and (scan.emission and not scan.corrected) != (known.data == "counts"):
+        return "in slabs, mlem takes counts as they were measured, and sirt line integrals"
+    if not summed and (not geometry._has_axis or geometry._helix()):
+        return (
+            f"{method} in slabs needs a circular orbit, so that a slab has rows of its own; sirt "
+            "takes any geometry"
+        )
+    return None
+
+
+def needs_slabs(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> bool:
+    if grid.ndim != 3 or why_whole(method, scan, settings):
+        return False
+    kind, rows = METHODS[method].slabs, scan.geometry._rows_seeing(grid)
+    need = _bytes(kind, scan, grid, grid.shape[0], rows)
+    return need > max(4.0 * SMALL, _memory.available() * (_USABLE if kind == "exact" else 1))
+
+
+def needed_part(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> io.Scan:
+    """In memory. An iterative method is given all rows if they fit, so that its residual and its
+    checkpoints do not depend on the grid."""
+    if scan.data.size > SMALL and grid.ndim == 3 and not why_whole(method, scan, settings):
+        kind, rows = METHODS[method].slabs, scan.geometry._rows_seeing(grid)
+        whole = _bytes(kind, scan, grid, grid.shape[0], slice(0, scan.geometry.shape[1]))
+        if rows.stop > rows.start and (kind == "exact" or whole > _memory.available()):
+            scan = band_of(scan, rows)
+    return loaded(scan)
+
+
+@dataclass(frozen=True)
+class Slab:
+    """The slices that a task keeps, the rows that see them, and the slices that it solves for."""
+
+    kept: slice
+    rows: slice
+    solved: slice
+
+
+def _slabs(kind: str, seen: Any, count: int) -> list[Slab]:
+    """``seen`` has the first row and the end of the rows of each slice."""
+    slabs = []
+    for kept in even_parts(len(seen), count):
+        rows, solved = slice(int(seen[kept, 0].min()), int(seen[kept, 1].max())), kept
+        if kind == "overlapping":  # all the matter that those rows' rays cross
+            crossed = np.flatnonzero((seen[:, 0] < rows.stop) & (seen[:, 1] > rows.start))
+            solved = slice(
+                int(crossed.min(initial=kept.start)), int(crossed.max(initial=kept.stop - 1)) + 1
+            )
+        slabs.append(Slab(kept, rows, solved))
+    return slabs
+
+
+def cut(
+    kind: str, scan: io.Scan, grid: Grid, count: int | None, workers: int
+) -> tuple[list[Slab], list[slice]]:
+    """The slabs, and a "summed" method's runs of views. ``workers`` is 0 without a cluster."""
+    room = _TASK_ON_CLUSTER if workers else min(_USABLE * _memory.available(), _LARGEST_TASK)
+    slices, shape = grid.shape[0], scan.geometry.shape
+    if kind == "summed":
+        by_image, by_scan = (
+            max(workers, math.ceil(4 * math.prod(own) * sum(_ARRAYS[kind]) / 1.5 / room))
+            for own in (grid.shape, shape)
+        )
+        count = count or by_image
+        every = np.tile([0, shape[1]], (slices, 1))
+        return _slabs(kind, every, count), even_parts(shape[0], max(by_scan, min(count, 4)))
+    bands = [scan.geometry._rows_seeing(slab_of(grid, slice(z, z + 1))) for z in range(slices)]
+    seen = np.array([(rows.start, rows.stop) for rows in bands])
+
+    def need(count: int) -> float:
+        return max(
+            _bytes(kind, scan, grid, slab.solved.stop - slab.solved.start, slab.rows)
+            for slab in _slabs(kind, seen, count)
+        )
+
+    if count is None:
+        # A cone's rows see far beyond a slab, so very thin slabs save next to nothing.
+        room, count = max(room, 1.15 * need(slices)), max(workers, 1)
+        while count < slices and need(count) > room:
+            count += 1 + count // 8
+    return _slabs(kind, seen, count), []
