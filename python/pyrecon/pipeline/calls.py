@@ -31,17 +31,17 @@ class Call:
 
 
 def projector_of(
-    geometry: Geometry, grid: Grid, settings: Mapping[str, Any], method: Method | None = None
+    geometry: Geometry, grid: Grid, flags: Mapping[str, Any], method: Method | None = None
 ) -> Projector:
-    blobs = settings.get("basis") == "blobs"
-    given = {name for name in ("model", *BLOBS) if settings.get(name) is not None}
+    blobs = flags.get("basis") == "blobs"
+    given = {name for name in ("model", *BLOBS) if flags.get(name) is not None}
     if wrong := given & {"model"} if blobs else given - {"model"}:
         needed = "voxels" if blobs else "blobs"
         raise ValueError(f"{flag_of(min(wrong))} applies only to --basis {needed}")
-    shape = {BLOBS.get(name, name): settings[name] for name in given}
+    shape = {BLOBS.get(name, name): flags[name] for name in given}
     shape = shape if method is None else method.basis(blobs, shape, grid)
     basis = (Blobs if blobs else Voxels)(grid, **shape)
-    return Projector(geometry, basis, settings.get("samples") or 1)
+    return Projector(geometry, basis, flags.get("samples") or 1)
 
 
 def _line_integrals(scan: io.Scan) -> Floats:

@@ -123,7 +123,8 @@ def counts_of(scan: io.Scan, model: dict[str, Any], say: Say) -> Floats:
     data = scan.data if model["mask"] is None else np.where(model["mask"], scan.data, np.float32(0))
     if scan.corrected:
         say("undid the correction for attenuation, and clipped the counts at 0")
-        return data.clip(min=0) * (1 if model["attenuation"] is None else model["attenuation"])
+        survival: Floats | None = model["attenuation"]
+        return data.clip(min=0) if survival is None else data.clip(min=0) * survival
     if not scan.emission:
         say("this is a transmission scan, so EM takes its line integrals, clipped at 0")
         return data.clip(min=0)

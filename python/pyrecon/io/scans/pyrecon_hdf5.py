@@ -35,7 +35,8 @@ def recognize(path: Path) -> bool:
 
 def _restore(group: Any) -> Any:
     name = text_of(group.attrs["type"])
-    if (kind := Grid if name == "Grid" else KINDS.get(name)) is None:
+    kind: Any = Grid if name == "Grid" else KINDS.get(name)
+    if kind is None:
         raise ValueError(f"its geometry, {name}, needs a newer pyrecon")
     if unknown := group.keys() - inspect.signature(kind).parameters.keys():
         raise ValueError(f"its {name} has {min(unknown)}, which needs a newer pyrecon")

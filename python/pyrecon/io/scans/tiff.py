@@ -20,7 +20,7 @@ def read(path: Path, variable: str | None) -> Recording:
     """A folder holds one series of projections, and any files whose names say flat or dark."""
     if not path.is_dir():
         return Recording(tiff.read_tiff(path))
-    patterns = {file: re.sub(r"\d+", "#", file.stem.lower()) for file in tiff._files(path)}
+    patterns = {file: re.sub(r"\d+", "#", file.stem.lower()) for file in tiff.files_in(path)}
     kinds, groups = sorted(set(patterns.values())), {}
     for role, words in _ROLES.items() if len(kinds) > 1 else ():
         own = [file for file, name in patterns.items() if words & {*re.findall("[a-z]+", name)}]
