@@ -33,12 +33,22 @@ def typed(folder, lines):
         ("spacings: 2 3 nan\naxis maxs: 6 9 nan\ncenters: node cell cell", (2, 3, 1), (0, 1.5, 0)),
         ("ElementSize = 2 3 4\nPosition = 5 6 7\nDistanceUnits = cm", (20, 30, 40), (50, 60, 70)),
         ("ElementSize = 1 1 1\nElementSpacing = 2 3 4\nOrigin = 5 6 7", (2, 3, 4), (5, 6, 7)),
+        ("ElementDirection = 1 0 0 0 -1 0 0 0 1\nElementOrigin = 5 6 7", (1, -1, 1), (5, 6, 7)),
         ("Orientation = -1 0 0 0 1 0 0 0 -1\nOffset = 5 6 7", (-1, 1, -1), (5, 6, 7)),
     ],
 )
 def test_placement_in_lps(tmp_path, lines, steps, origin):
     lps = typed(tmp_path, lines).affine[2::-1] * [[-1], [-1], [1]]
     np.testing.assert_allclose(lps, np.c_[np.diag(steps)[:, ::-1], origin], atol=1e-9)
+
+
+def test_a_list_of_one_image(tmp_path):
+    axes = 'kinds: list space space space\nspacings: nan 2 3 4\nunits: "" "cm" "cm" "mm"'
+    head = HEADS[".nrrd"].replace("3\nsizes:", "4\nsizes: 1").format(axes)
+    (tmp_path / "a.nrrd").write_bytes(head.encode() + VALUES.tobytes())
+    volume = pr.io.read_volume(tmp_path / "a.nrrd")
+    np.testing.assert_array_equal(volume.array, VALUES)
+    assert volume.spacing == (4, 30, 20)
 
 
 def test_a_metaimage_scale(tmp_path):
@@ -51,6 +61,7 @@ def test_a_metaimage_scale(tmp_path):
     [
         ('spacings: 1 1 1\nunits: "mm" "mm" "furlong"', "furlong"),
         ("kinds: domain domain time", "time"),
+        ("element spacing = 2 2 2", "spelled ElementSpacing"),
         ("old min: -1\nold max: 1", "old min"),
         ("AnatomicalOrientation = LPS", "AnatomicalOrientation"),
         ("Rotation = 0 1 0 -1 0 0 0 0 1\nCenterOfRotation = 1 2 0", "CenterOfRotation"),
@@ -68,7 +79,6 @@ def test_doubts(tmp_path, lines, doubt):
         ("spacings: 1 1 0,5", "spacings"),
         ("ElementNumberOfChannels = 2", "vectors"),
         ("ElementSpacing = 1,5 1,5 2", "ElementSpacing"),
-        ("element spacing = 2 2 2", "spelled ElementSpacing"),
         ("ElementByteOrderMSB = yes", "True or False"),
     ],
 )

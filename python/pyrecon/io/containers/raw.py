@@ -25,8 +25,12 @@ def blocks_of(slabs: Slabs, dtype: np.dtype[Any]) -> Iterator[Any]:
         yield from (raw[start : start + _BLOCK].data for start in range(0, len(raw), _BLOCK))
 
 
-def _deflated(block: bytes) -> bytes:
-    packer = zlib.compressobj(1, wbits=-15)
+def _deflated(block: bytes, strategy: int | None = None) -> bytes:
+    if strategy is None:  # in noise, a search for repeats is slow and finds none
+        sample = block[len(block) // 2 :][: 1 << 14]
+        runs, repeats = (len(_deflated(sample, way)) for way in (zlib.Z_RLE, 0))
+        strategy = zlib.Z_RLE if len(sample) / 2 < runs < 1.05 * repeats else 0
+    packer = zlib.compressobj(1, wbits=-15, strategy=strategy)
     return packer.compress(block) + packer.flush(zlib.Z_SYNC_FLUSH)
 
 

@@ -30,13 +30,14 @@ def read(path: Path, decoder: str) -> tuple[NDArray[Any], Doubles]:
             raise ValueError("it holds colours or vectors, and grey values are needed")
         item = sitk.Image([1, 1], reader.GetPixelID()).GetSizeOfPixelComponent()
         _memory.require_array(reader.GetSize(), 2 * item, f"{path}, an image")
-        array = np.asarray(sitk.GetArrayFromImage(reader.Execute()))
+        array = sitk.GetArrayFromImage(reader.Execute()).reshape(reader.GetSize()[::-1])
     except RuntimeError as error:
         lines = [line for line in str(error).splitlines() if line.strip()]
         cause = re.sub(r"^(ITK ERROR:|\[\w+\]|Reason:)?\s*(\w+(\(\w*\))?: )*", "", lines[-1])
         if "IO dimension" in cause:
             cause = "it has one axis, or more than five, and an image has two or three"
-        raise ValueError("it is cut short or damaged" if cause == "Success" else cause) from None
+        told = cause != "Success" and re.search("[a-z]", cause)
+        raise ValueError(cause if told else "it is cut short or damaged") from None
     ndim, matrix = reader.GetDimension(), np.eye(4)
     kept = min(ndim, 3)
     axes = np.reshape(reader.GetDirection(), (ndim, ndim)) * reader.GetSpacing()

@@ -1,5 +1,6 @@
 """MetaImage: .mha, and .mhd with its data beside it."""
 
+import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -23,13 +24,15 @@ _KEYS = {key.lower(): key for key in (*_POWERS, *_FLAGS, "HeaderSize", "Distance
 
 
 def _fields(path: Path) -> dict[str, str]:
-    """Refuses the spellings that ITK would pass over."""
+    """Tells of the spellings that ITK would pass over."""
     fields = {}
     with path.open("rb") as file:
         header = re.split(rb"(?m)^\s*ElementDataFile", file.read(1 << 20))[0]
+    if header.startswith(codecs.BOM_UTF8) or b"\0" in header[:4]:
+        raise ValueError("its header must be plain text; save it as ASCII, with no byte-order mark")
     for key, value in re.findall(r"(?m)^[ \t]*(.*?)[ \t]*[=:](.*)", header.decode("latin-1")):
-        if (right := _KEYS.get(re.sub("[^a-z]", "", key.lower()), key)) != key:
-            raise ValueError(f"its key {key!r} must be spelled {right}")
+        if (right := _KEYS.get(re.sub("[^a-z0-9]", "", key.lower()), key)) != key:
+            warn(path, f"its key {key!r} counts only if it is spelled {right}")
         if key in _FLAGS and not re.match("[TtFf01]", value.strip()):
             raise ValueError(f"its {key} must be True or False, got {value.strip()!r}")
         fields[key] = value.strip()
@@ -46,6 +49,11 @@ def read(path: Path) -> Stored:
             for key, power in _POWERS.items()
             if key in fields and (count := array.ndim**power)
         }
+    kept = min(array.ndim, 3)  # ITK knows neither of these newer names
+    if "ElementDirection" in stated:
+        axes = stated["ElementDirection"].reshape(array.ndim, -1).T[:kept, :kept]
+        matrix[:kept, :kept] = axes * np.linalg.norm(matrix[:kept, :kept], axis=0)
+    matrix[:kept, 3] = stated.get("ElementOrigin", matrix[:, 3])[:kept]
     matrix[:3] *= millimetres(fields.get("DistanceUnits"), path)
     sides = fields.get("AnatomicalOrientation", "").strip("?")
     if not stated.keys() & _MATRICES and not "RAI".startswith(sides[:3]):

@@ -52,9 +52,10 @@ def read(path: Path) -> Stored:
 def _placement(image: Any, unmended: Any) -> tuple[Doubles, list[str]]:
     """By the sform, else the qform, else the voxels' size; and what speaks against that."""
     header, affine, doubts = image.header, np.array(image.affine, np.float64), []
-    sizes = unmended["pixdim"][1:4][: len(image.shape)]
+    long = np.flatnonzero(np.array(image.shape[:3]) > 1)
+    sizes = unmended["pixdim"][1 + long]
     sform, qform = (header.get(f"{form}_code", 0) for form in ("sform", "qform"))
-    if not sform and (sizes[np.array(image.shape[:3]) > 1] <= 0).any():
+    if not sform and (sizes <= 0).any():
         doubts.append(f"its pixdim is {sizes}; signs are dropped, and 0 is taken as 1")
     if "sform_code" not in header:
         if orient := unmended["orient"].item().strip(b"\x000"):
@@ -62,9 +63,10 @@ def _placement(image: Any, unmended: Any) -> tuple[Doubles, list[str]]:
     elif not (sform or qform):  # as ITK and 3D Slicer place it
         affine = np.diag([*(*header.get_zooms(), 1, 1)[:3] * np.array([-1, -1, 1]), 1])
     elif sform:
-        own = np.linalg.norm(affine[:3, : len(sizes)], axis=0)
+        own = np.linalg.norm(affine[:3, :3], axis=0)
         other = header.get_qform() if qform and not is_sheared(affine) else affine
-        if not (np.allclose(affine, other, atol=own.min() / 50) and np.allclose(own, sizes, 1e-3)):
+        alike = np.allclose(affine, other, atol=own.min() / 50)
+        if not (alike and np.allclose(own[long], sizes, 1e-3)):
             doubts.append(
                 "its sform differs from its qform or pixdim; the sform is used, but ITK and "
                 "3D Slicer may place the file elsewhere"

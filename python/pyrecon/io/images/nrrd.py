@@ -4,6 +4,7 @@ import bz2
 import re
 import shutil
 import tempfile
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from pyrecon.io.files import reading, replacing, warn
 from pyrecon.io.images import itk
 from pyrecon.io.text import decoded
 from pyrecon.io.world import FROM_LPS, REVERSED, millimetres
+
+_PER_AXIS = ("kinds", "units", "spacings", "axismins", "axismaxs", "centers", "centerings")
 
 
 def read(path: Path) -> Stored:
@@ -31,6 +34,12 @@ def read(path: Path) -> Stored:
                 out.write(re.sub(rb"(?im)^encoding:.*", b"encoding: raw", header) + b"\n")
                 shutil.copyfileobj(packed, out)
         array, matrix = itk.read(source, "NrrdImageIO")
+        # ITK leaves out an axis that is no domain, where it has the length 1.
+        kinds = fields.get("kinds", "").lower().split()
+        if len(kinds) > array.ndim:
+            kept = [kind in ("domain", "space", "time", "???", "none") for kind in kinds]
+            for key in fields.keys() & _PER_AXIS:
+                fields[key] = " ".join(compress(fields[key].split(), kept))
         _complete(matrix, fields, array.shape[::-1])
     units = re.findall(r'"(.*?)"', fields.get("spaceunits", fields.get("units", "")))
     for axis, unit in enumerate(units[:3]):

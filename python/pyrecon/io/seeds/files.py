@@ -50,7 +50,8 @@ def read_seeds(path: PathLike, volume: Volume, *, required: bool = True) -> dict
     except (ValueError, TypeError, csv.Error) as error:
         raise ValueError(f"{file}: {error}") from None
     except (KeyError, AttributeError, IndexError, RecursionError) as error:
-        raise ValueError(f"{file} is not laid out as seeds or markups are: {error!r}") from None
+        lack = f": the key {error} is missing" * isinstance(error, KeyError)
+        raise ValueError(f"{file} is not laid out as seeds or markups are{lack}") from None
 
 
 def _as_indices(spels: Mapping[Any, Indices], shape: _checks.Shape) -> dict[str, Indices]:
