@@ -1,18 +1,19 @@
 """Images on disk, in any of the formats."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pyrecon import _checks
-from pyrecon._checks import Doubles, Floats, Shape
+from pyrecon._checks import Doubles, Shape
 from pyrecon.geometry.base import in_3d
 from pyrecon.geometry.grid import Grid, affine_of, checked_grid
+from pyrecon.io.containers.raw import Slabs
 from pyrecon.io.files import PathLike, existing, suffix_of, writable
 from pyrecon.io.formats import described, reader_of, writer_of, written_suffixes
 from pyrecon.io.images import FORMATS
@@ -157,9 +158,13 @@ def write_volume(
     matrix = checked_affine("affine", affine)
     if array.dtype in (np.bool_, np.float16, np.longdouble):
         array = array.astype(np.uint8 if array.dtype == np.bool_ else np.float32)
-    writer_of(target, FORMATS).write(target, array.shape, array.dtype, matrix, [array])
+    write_slabs(target, array.shape, matrix, [array], array.dtype)
 
 
-def write_slabs(target: Path, shape: Shape, affine: Doubles, slabs: Iterable[Floats]) -> None:
-    """An image that comes in parts along z, in one of `STREAMED_SUFFIXES`."""
-    writer_of(target, FORMATS).write(target, shape, np.dtype(np.float32), affine, slabs)
+def write_slabs(
+    target: Path, shape: Shape, affine: Doubles, slabs: Slabs, dtype: DTypeLike = np.float32
+) -> None:
+    """An image that comes in parts along z. For `STREAMED_SUFFIXES`, one is held at a time."""
+    write = writer_of(target, FORMATS).write
+    assert write is not None
+    write(target, shape, np.dtype(dtype), affine, slabs)

@@ -192,9 +192,10 @@ def _description(features: Any, parameters: Any) -> Description:
     if words[:1] == ["pyrecon"]:
         if words[1:2] != [str(VERSION)]:
             raise ValueError("its layout needs a newer pyrecon")
-        if len(words) != 11:
-            raise ValueError("the settings in its comment are incomplete")
-        contrast, least, most, vertices, excess, diameter, height, step = map(float, words[3:])
+        try:
+            contrast, least, most, vertices, excess, diameter, height, step = map(float, words[3:])
+        except ValueError:
+            raise ValueError("the settings in its comment must be eight numbers") from None
         ensemble |= {"contrast": contrast, "size_range": (least, most)}
         ensemble["least_vertices"] = round(_checks.number("least_vertices", vertices))
         panels |= {"diameter": diameter, "height": height, "tilt_step": step}

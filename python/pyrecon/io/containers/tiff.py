@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from pyrecon import _memory
 from pyrecon.io.files import reading, warn
-from pyrecon.io.scans.raw import Recording
 
 SUFFIXES = (".tif", ".tiff")
 
@@ -86,7 +85,7 @@ def _calibrated(array: NDArray[Any], imagej: dict[str, Any]) -> NDArray[Any]:
     table = np.polyval(terms[function + 1 :: -1], np.arange(256**array.itemsize))
     table = np.roll(table, 32768 * (array.dtype == np.int16))
     table = table.clip(0 if imagej.get("zeroclip") else -np.inf)
-    return table.astype(np.int16 if terms == [-32768, 1] else np.float32)[array]
+    return np.asarray(table.astype(np.int16 if terms == [-32768, 1] else np.float32)[array])
 
 
 def read_tiff(path: Path, **flags: Any) -> NDArray[Any]:
@@ -129,43 +128,3 @@ def _stack(files: list[Path]) -> NDArray[Any]:
 
 def read_pictures(folder: Path) -> NDArray[Any]:
     return _stack(files_in(folder))
-
-
-def _pattern(file: Path) -> str:
-    return re.sub(r"\d+", "#", file.stem.lower())
-
-
-def read_folder(folder: Path) -> Recording:
-    """One series of projections, with any files whose names say flat or dark."""
-    files = files_in(folder)
-    patterns = [_pattern(file) for file in files]
-
-    def role(pattern: str) -> str:
-        if len(set(patterns)) == 1:
-            return "data"
-        words = set(re.findall("[a-z]+", pattern))
-        if words & {"dark", "darks", "darkfield"}:
-            return "darks"
-        return "flats" if words & {"flat", "flats", "flatfield", "white"} else "data"
-
-    roles = {pattern: role(pattern) for pattern in sorted(set(patterns))}
-    kinds = [pattern for pattern in roles if roles[pattern] == "data"]
-    if len(kinds) != 1:
-        raise ValueError(
-            f"{folder} must hold one series of projections, and besides them only files named "
-            f"flat or dark; its names look like {', '.join(list(roles)[:6])}"
-        )
-    groups = {
-        name: [
-            file for file, pattern in zip(files, patterns, strict=True) if roles[pattern] == name
-        ]
-        for name in ("data", "flats", "darks")
-    }
-    flats, darks = (_stack(groups[name]) if groups[name] else None for name in ("flats", "darks"))
-    recording = Recording(_stack(groups["data"]), flats, darks)
-    if kinds[0].count("#"):
-        steps = np.diff([_natural(file)[-2] for file in groups["data"]])
-        if len(steps) and (odd := np.flatnonzero(steps != np.median(steps))).size:
-            name = groups["data"][odd[0]].name
-            recording.doubts.append(f"the files' numbers jump after {name}; is a view missing?")
-    return recording

@@ -241,7 +241,7 @@ def _values(stored: NDArray[Any], frame: _Frame) -> NDArray[Any]:
                 )
         elif "RealWorldValueLUTData" in mapping:
             places = stored.astype(int) - mapping.RealWorldValueFirstValueMapped
-            return np.take(mapping.RealWorldValueLUTData, places, mode="clip")
+            return np.asarray(np.take(mapping.RealWorldValueLUTData, places, mode="clip"))
         else:
             slope, shift = line
     if (slope, shift) == (1, 0):
