@@ -116,7 +116,7 @@ def _resampled(geometry: Beam, poses: Doubles) -> Upright:
     spans = []
     for line, other in ((seen[0, :, :, 2], seen[1, :, :, 2]), (seen[1, :, 2], seen[0, :, 2])):
         step = np.median(np.hypot(line[:, 3] - line[:, 1], other[:, 3] - other[:, 1]))
-        spans.append((float(step), line, other))
+        spans.append((float(step), line[:, ::4], other[:, ::4]))  # the first and last bins
     if np.median(np.abs(seen[1, :, 2, 3] - seen[1, :, 2, 1])) < 0.7 * spans[1][0]:
         spans = [(step, other, line) for step, line, other in reversed(spans)]  # on its side
     (dv, vs, _), (du, us, _) = spans
