@@ -210,3 +210,34 @@ def test_without_a_penalty_an_unseen_voxel_keeps_its_start():
     B = pr.MatrixOperator([[1, 1, 0], [1, 0, 0]])
     for solver in (pr.gem, pr.smoothing_em):
         assert solver(B, [4, 2], iterations=1, strength=0, start=1).image.tolist() == [2, 2, 1]
+
+
+SLICES = pr.Projector(
+    pr.ParallelBeam(np.arange(64) * np.pi / 32, rows=3, columns=32), pr.Grid((3, 32, 32))
+)
+TRUES = SLICES.forward(np.broadcast_to(np.hypot(*np.mgrid[:32, :32] - 15.5) < 12, (3, 32, 32)))
+
+
+@pytest.mark.parametrize("solve", [pr.mlem, pr.nibem, lambda *a, **k: pr.sieve_em(*a, fwhm=(0, 1, 1), **k)])
+@pytest.mark.parametrize("batch", [(), (2,)])
+def test_subsets_warn_if_one_slice_has_too_few_counts(solve, batch):
+    random, share = np.random.default_rng(0), TRUES / TRUES[:, 0].sum()
+    counts = random.poisson(3e6 * share, batch + TRUES.shape)
+    solve(SLICES, counts, iterations=1, subsets=16)
+    counts.reshape(-1, *TRUES.shape)[-1, :, 1] = random.poisson(40 * share[:, 1])
+    solve(SLICES, counts, iterations=1)
+    with pytest.warns(UserWarning, match="too few counts for 16 subsets"):
+        solve(SLICES, counts, iterations=1, subsets=16)
+
+
+@pytest.mark.parametrize("name", ["counts", "background", "attenuation", "start"])
+def test_what_rounding_made_negative_counts_as_0(name):
+    def solved(least):
+        given = {"counts": TRUES.copy(), "start": np.ones(SLICES.domain_shape)}
+        given |= {key: np.full(TRUES.shape, 0.5) for key in ("background", "attenuation")}
+        given[name].flat[1000] = least
+        return pr.mlem(SLICES, iterations=2, **given).image
+
+    np.testing.assert_array_equal(solved(-1e-8), solved(0))
+    with pytest.raises(ValueError, match=f"{name} must not be negative"):
+        solved(-1e-3)

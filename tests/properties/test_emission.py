@@ -72,6 +72,7 @@ def test_osem_is_its_equation(simd, kind, data):
         A, counts, iterations=2, subsets=subsets, start=np.ones(A.domain_shape), **model
     )
     clear = matrix.sum(0) > 1e-3
+    assert clear.any()
     np.testing.assert_allclose(found.coefficients.ravel()[clear], x[clear], rtol=2e-3, atol=1e-5)
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import pyrecon as pr
@@ -19,6 +19,10 @@ def kaczmarz(matrix, y, x, order, relaxation, least_norm, free, nonnegative):
             x = x + relaxation * (y[i] - matrix[i] @ x) / (row @ row) * row
             x = np.maximum(x, 0) if nonnegative else x
     return x
+
+
+def least_divisor(A):
+    return (0.03 * A.basis._unit_weight) ** 2 if isinstance(A.basis, pr.Blobs) else 0
 
 
 def check_sweep(A, data):
@@ -65,13 +69,9 @@ def test_one_step_of_block_art_recovers_a_uniform_object(kind, data):
     y = A.forward(np.full(A.domain_shape, 2.5))
     result = pr.block_art(A, y, iterations=1, relaxation=1.0, blocks=1)
     touched = A.back(np.ones(A.range_shape))
-    np.testing.assert_allclose(
-        result.coefficients[
-            A.back(y / 2.5) > 1.001 * (A.basis._grazing * A.basis._unit_weight) ** 2 + 1e-12
-        ],
-        2.5,
-        rtol=2e-5,
-    )
+    clear = A.back(y / 2.5) > 1.001 * least_divisor(A) + 1e-12
+    assume(clear.any())
+    np.testing.assert_allclose(result.coefficients[clear], 2.5, rtol=2e-5)
     assert not result.coefficients[touched == 0].any()
 
 
@@ -95,8 +95,9 @@ def test_block_art_is_its_equation_with_or_without_the_cache(kind, data):
             0.6
             * B.T
             @ (y[block].ravel() - B @ x)
-            / np.where(sums > 0, sums.clip((A.basis._grazing * A.basis._unit_weight) ** 2), np.inf)
+            / np.where(sums > 0, sums.clip(least_divisor(A)), np.inf)
         )
+    assume(x[clear].any())
     options = {"blocks": blocks, "order": "sequential", "relaxation": 0.6, "iterations": 2}
     for cache in (0, 1e9):
         result = pr.block_art(A, y.reshape(A.range_shape), cache_bytes=cache, **options)

@@ -90,14 +90,29 @@ def test_a_ray_along_a_face_gives_half_to_each_side_far_down_a_detector(simd, ro
     np.testing.assert_allclose(reference.dense_of_back(A)[150], 0.317, atol=1e-6)
 
 
-@pytest.mark.parametrize(("kind", "model"), CASES)
+FAST = [
+    (kind, model, engine)
+    for engine, kinds, models in [
+        ("planar", "parallel vectors2d stack", "siddon joseph strip"),
+        ("sheet", "cone helix pi panels", "siddon joseph blobs"),
+        ("sheet", "stack rings pet", "blobs"),
+        ("mirror", "pet", "siddon joseph blobs"),
+    ]
+    for kind in kinds.split()
+    for model in models.split()
+]
+
+
+@pytest.mark.parametrize(("kind", "model", "engine"), FAST)
 @given(data=st.data())
-def test_fast_kernels_agree_with_the_general_one(kind, model, data):
+def test_fast_kernels_agree_with_the_general_one(kind, model, engine, data):
     A = projector(data, kind, model, voxels=37, bins=45)
+    assume(A._engine.name == engine)  # Hypothesis fails the test if that is never so
     x, y = random_pair(A)
     for _ in each_level():
         A, general = A.replace(), A.replace()
         general._set(_engine=A.basis._engine(A.geometry._native(), general=True))
+        assert (A._engine.name, general._engine.name) == (engine, "general")
         for fast, slow in ((A.forward(x), general.forward(x)), (A.back(y), general.back(y))):
             assert fast.min() >= 0
             np.testing.assert_allclose(fast, slow, atol=2e-5 * max(slow.max(), 1))

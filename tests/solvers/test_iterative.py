@@ -159,3 +159,85 @@ def test_the_spread_order_beats_the_sequential_one():
 def test_bad_arguments_name_the_cause(options, error, words):
     with pytest.raises(error, match=words):
         pr.sart(**{"A": PLANE, "data": np.ones((14, 9)), "iterations": 2} | options)
+
+
+FAN = {"pixel_size": 2.0, "source_to_axis": 500, "source_to_detector": 1000}
+TURN = np.arange(96) * np.pi / 48
+SHIFTED = {
+    "fan": pr.FanBeam(TURN, columns=100, axis_column=20, **FAN),
+    "parallel": pr.ParallelBeam(TURN, columns=100, axis_column=79),
+    "cone": pr.ConeBeam(TURN, rows=3, columns=100, axis_column=20, **FAN),
+}
+
+
+@pytest.mark.parametrize("name", SHIFTED)
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [
+        (pr.sart, {"iterations": 3, "relaxation": 0.3}),
+        (pr.block_art, {"iterations": 12, "relaxation": 0.4}),
+        (pr.sirt, {"iterations": 30}),
+    ],
+)
+def test_a_shifted_detector_leaves_no_trace_of_its_edge(name, solver, options):
+    geometry = SHIFTED[name]
+    radii = (7000, 70, 70)[-geometry.ndim :]
+    disc = pr.phantoms.Phantom([pr.phantoms.Ellipsoid((0,) * geometry.ndim, radii, 1.0)])
+    A = pr.Projector(geometry, pr.Grid((3, 64, 64)[-geometry.ndim :], 2.5))
+    image = solver(0.5 * A, 0.5 * disc.project(geometry), **options).image
+    inside = np.hypot(*np.mgrid[:64, :64] - 31.5) * 2.5 < 50
+    assert np.abs((image[1] if image.ndim == 3 else image)[inside] - 1).max() < 0.02
+
+
+def test_slabs_taper_a_shifted_detector_too(tmp_path):
+    geometry, grid = SHIFTED["cone"], pr.Grid((4, 16, 16), (1, 9, 9))
+    A = pr.Projector(geometry, grid)
+    data = A.forward(np.random.default_rng(0).random(grid.shape))
+    pr.io.write_scan(tmp_path / "scan.h5", geometry, data, grid=grid)
+    pr.reconstruct_in_slabs(tmp_path / "scan.h5", tmp_path / "a.npy", "sirt", slabs=2, iterations=2)
+    expected = pr.sirt(A, data, iterations=2).image
+    np.testing.assert_allclose(np.load(tmp_path / "a.npy"), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "geometry",
+    [SHIFTED["fan"].replace(axis_column=48), SHIFTED["parallel"].replace(angles=TURN[:48])],
+)
+def test_centred_detectors_and_half_turns_are_not_tapered(geometry):
+    A = pr.Projector(geometry, pr.Grid((9, 8), 14.0))
+    y = np.random.default_rng(0).random(A.range_shape)
+    matrix = pr.MatrixOperator(reference.dense(A), A.domain_shape, A.range_shape)
+    found, expected = (pr.sirt(B, y, iterations=2).image for B in (A, matrix))
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+GRID = pr.Grid((12, 14))
+BEAM = pr.ParallelBeam(np.arange(20) * np.pi / 20, columns=24)
+BASES = [GRID, pr.Blobs(GRID, "sc"), pr.Blobs(GRID, "sc", radius=2.5), pr.Blobs(GRID, "hex")]
+BUMP = np.exp(-((np.indices(GRID.shape) - 6.0) ** 2).sum(axis=0) / 14)
+
+
+@pytest.mark.parametrize("first", range(len(BASES) + 1))
+@pytest.mark.parametrize("second", range(len(BASES)))
+def test_any_result_starts_any_basis(first, second):
+    y, A = pr.Projector(BEAM, GRID).forward(BUMP), pr.Projector(BEAM, BASES[second])
+    if first < len(BASES):
+        earlier = pr.sart(pr.Projector(BEAM, BASES[first]), y, iterations=3)
+    else:
+        earlier = pr.sieve_em(pr.Projector(BEAM, GRID), y, iterations=20, fwhm=3)
+    exact = second in (0, first)
+    for start in (earlier, pickle.loads(pickle.dumps(earlier))):
+        found = pr.cgls(2 * A, y, iterations=0, start=start).image
+        assert reference.relative_error(found, earlier.image) <= (0 if exact else 0.04)
+        positive = pr.mlem(A, y, iterations=0, start=start)
+        assert positive.coefficients.min() >= 0
+        assert reference.relative_error(positive.image, earlier.image) < 0.25
+
+
+def test_a_batch_goes_on_from_its_result():
+    A = pr.Projector(BEAM, GRID)
+    counts = np.random.default_rng(0).poisson(20 * A.forward(BUMP), (3, *A.range_shape))
+    half, whole = (pr.sieve_em(A, counts, iterations=n, fwhm=2) for n in (2, 4))
+    resumed = pr.sieve_em(A, counts, iterations=2, fwhm=2, start=half)
+    np.testing.assert_allclose(resumed.image, whole.image, rtol=1e-5)
+    np.testing.assert_array_equal(pr.mlem(A, counts, iterations=0, start=half).image, half.image)

@@ -56,7 +56,7 @@ class Projector(CompiledOperator):
             self.basis._image,
             measured=True if measured is None else measured,
             unit_weight=self._unit_weight,
-            taper=1.0 if geometry._beam is None else edge_taper(geometry._beam),
+            taper=edge_taper(geometry),
             angles=geometry._view_angles,
             pixel=geometry._pixel,
             planar=geometry._planar,

@@ -1,19 +1,22 @@
-"""Weights that hide the edge of a shifted detector from solvers that take a few views at a time."""
+"""Weights that hide the edge of a shifted detector from SART, SIRT and block-ART."""
 
 import numpy as np
 
 from pyrecon._checks import Doubles, Floats
-from pyrecon.geometry.base import Beam
+from pyrecon.geometry.base import Geometry
 
 _SHIFTED = 0.05  # one side is longer than the other by this part of the detector's width
+_WIDEST_GAP = 1.0  # radians between views, in a scan that goes round
 
 
-def edge_taper(beam: Beam) -> Floats | float:
+def edge_taper(geometry: Geometry) -> Floats | float:
     """For each column of a shifted detector that goes round the z axis; for any other, 1.
 
     Its short side ends inside the object, so each view's correction would leave a step there. The
     opposite views measure those lines too, so the correction can fade out towards that edge.
     """
+    if (beam := geometry._beam) is None:
+        return 1.0
 
     def passing(columns: Doubles) -> tuple[Doubles, Doubles]:
         """Each ray's signed distance from the axis, and its bearing, as (view, column)."""
@@ -29,7 +32,7 @@ def edge_taper(beam: Beam) -> Floats | float:
         near * far >= 0
         or abs(far + near) <= _SHIFTED * width
         or np.ptp(edges, axis=0).max() > 0.1 * width
-        or np.diff(turn, append=turn[0] + 2 * np.pi).max() > np.pi / 2
+        or np.diff(turn, append=turn[0] + 2 * np.pi).max() > _WIDEST_GAP
     ):
         return 1.0
     inwards = np.abs(np.median(passing(np.arange(float(beam.columns)))[0], axis=0) - near)

@@ -53,9 +53,12 @@ def iterate_blocks(
     cache_bytes: float,
     least_divisor: float = 0.0,
 ) -> None:
-    """For each block, x += relaxation · Aᵀ(row_scales · residual) / Aᵀ divisor(views, out)."""
+    """For each block, x += relaxation · Aᵀ(row_scales · residual) / Aᵀ divisor(views, out).
+
+    Both are weighted by the taper of a shifted detector.
+    """
     A = run.operator
-    taper = A._per_bin(A._traits.taper if len(blocks) > 1 else 1.0)
+    taper = A._per_bin(A._traits.taper)
     gains: dict[int, Floats] = {}
     cached = int(cache_bytes // run.x.nbytes) if run.iterations > 1 else 0
     if len(blocks) == 1:
@@ -64,10 +67,18 @@ def iterate_blocks(
     # One buffer for all blocks: large ones that come and go would fragment the heap.
     buffer = np.empty((max(map(len, blocks)), *A._data_shape[1:]), np.float32)
 
+    def weights_of(views: Indices, out: Floats) -> Floats:
+        weights = divisor(views, out)
+        if np.ndim(taper) and len(views) > 1:  # in a single view the taper would cancel
+            weights = np.multiply(weights, take_views(taper, views), out=out)
+        return weights
+
     def gain_of(block: int) -> Floats:
         if block not in gains:
             sums, views = A._zeros(), blocks[block]
-            A._add_back(sums, divisor(views, buffer[: len(views)]), views, Update(gain=run.region))
+            A._add_back(
+                sums, weights_of(views, buffer[: len(views)]), views, Update(gain=run.region)
+            )
             gains[block] = reciprocal(sums, floor=least_divisor)
         return gains[block]
 
@@ -86,7 +97,7 @@ def iterate_blocks(
             if np.ndim(taper):
                 residual *= take_views(taper, views)
             update = Update(relaxations[iteration], gain, run.nonnegative, least_divisor)
-            weights = None if block < cached else divisor(views, np.empty_like(residual))
+            weights = None if block < cached else weights_of(views, np.empty_like(residual))
             A._add_back(run.x, residual, views, update, weights)
             advance(len(views))
         return squares

@@ -124,15 +124,18 @@ class _Search:
 
     def step(self, iteration: int, advance: Advance) -> float:
         slope = self._turn()
-        change = self._project(self.direction)
-        curvature = dot(change, change)
+        # Its projection goes as the cube of the operator's scale, and may leave float32.
+        scale = 1.0 if 1e-20 < slope < 1e20 or not slope else slope**-0.5
+        along = self.direction if scale == 1 else self.direction * np.float32(scale)
+        change = self._project(along)
+        curvature = dot(change, change) / scale**2
         if curvature > 0 and self.run.nonnegative:
             self._clipped_step(slope / curvature)
         elif curvature > 0:
             np.multiply(self.direction, np.float32(slope / curvature), out=self.scratch)
             self.scratch += self.run.x
             self.run.x, self.scratch = self.scratch, self.run.x
-            _add(self.residual, -slope / curvature, change)
+            _add(self.residual, -slope / curvature / scale, change)
         self.squares = dot(self.residual, self.residual)
         advance(len(self.views))
         return self.squares

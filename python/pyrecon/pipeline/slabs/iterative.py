@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pyrecon._cluster import Client, results_of
 from pyrecon.geometry.base import OutOfView
 from pyrecon.operators import Projector, Voxels
 from pyrecon.operators.base import Update, reciprocal
+from pyrecon.operators.taper import edge_taper
 from pyrecon.pipeline.slabs.parts import Parts
 from pyrecon.solvers.blocks import GRAZING
 from pyrecon.solvers.poisson import checked_counts
@@ -31,6 +32,10 @@ class Iterations:
     update: Update
     bands: list[list[slice]] = field(default_factory=list)
     grazing: float = 0.0
+
+    @cached_property
+    def _taper(self) -> Floats | float:
+        return edge_taper(self.parts.geometry)
 
     def _projector(self, slab: int) -> Projector | None:
         try:
@@ -84,7 +89,7 @@ class Iterations:
 
         def weights(run: int, rows: slice) -> Any:
             if not self.emission:
-                return self.parts.load("lengths", run)[:, rows] > self.grazing
+                return (self.parts.load("lengths", run)[:, rows] > self.grazing) * self._taper
             survival = self.parts.read("attenuation", self.parts.runs[run], rows)
             return 1 if survival is None else survival
 
@@ -110,6 +115,7 @@ class Iterations:
             np.subtract(self._data(run), found, out=found)
             squares = _core.dot(found, found)
             found *= reciprocal(np.array(self.parts.load("lengths", run)), self.grazing)
+            found *= self._taper
         self.parts.save(found, "bins", iteration, run)
         return squares
 
