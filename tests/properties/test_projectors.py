@@ -109,11 +109,13 @@ def test_fast_kernels_agree_with_the_general_one(kind, model, engine, data):
     A = projector(data, kind, model, voxels=37, bins=45)
     assume(A._engine.name == engine)  # Hypothesis fails the test if that is never so
     x, y = random_pair(A)
+    general = A.replace()
+    general._set(_engine=A.basis._engine(A.geometry._native(), general=True))
+    expected = general.forward(x), general.back(y)
     for _ in each_level():
-        A, general = A.replace(), A.replace()
-        general._set(_engine=A.basis._engine(A.geometry._native(), general=True))
+        A = A.replace()
         assert (A._engine.name, general._engine.name) == (engine, "general")
-        for fast, slow in ((A.forward(x), general.forward(x)), (A.back(y), general.back(y))):
+        for fast, slow in zip((A.forward(x), A.back(y)), expected, strict=True):
             assert fast.min() >= 0
             np.testing.assert_allclose(fast, slow, atol=2e-5 * max(slow.max(), 1))
 

@@ -93,5 +93,5 @@ def nibem(
         return IntervalResult((B._unpack(lower), B._unpack(upper)), run.history(), runaway)
 
     run.iterate("NIBEM", cycle, result)
-    run.warn_if_counts_lost((lower + upper) / 2)
+    run.warn_if_counts_lost(np.sqrt(lower) * np.sqrt(upper))  # the centre grows with the width
     return result()
