@@ -277,8 +277,10 @@ class BlobSheet {
         std::max(std::abs(sheet.lowest.slope[kZ]),
                  std::abs(sheet.lowest.slope[kZ] + static_cast<double>(rows_ - 1) * sheet.spread));
     // Heights are lifted above every distance that is taken from them. Those distances are then
-    // exact, and a weight does not depend on which columns share its group.
-    lift_ = 3 + static_cast<Index>(2 * std::hypot(1 / cell, steepest / step));
+    // exact, and a weight does not depend on which columns share its group. The ray climbs within a
+    // group too, and the longest that any tile can make is one with a step for each lane.
+    const double longest = kLanes + 2 / blobs_->cell[sheet.lowest.major];
+    lift_ = 3 + static_cast<Index>(2 * std::hypot(1 / cell, steepest / step) + steepest * longest);
 
     float* const table = table_.data();
     const Index padded = padded_rows();
