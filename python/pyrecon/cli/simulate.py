@@ -1,22 +1,19 @@
 """pyrecon simulate"""
 
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
 import click
 
 from pyrecon import io, phantoms
-from pyrecon._checks import Floats
 from pyrecon.cli import options
-from pyrecon.cli.emission import map_survival
 from pyrecon.geometry import Grid, PetPanels
 from pyrecon.geometry.grid import affine_of
 from pyrecon.io.containers import interfile, pde, petview
 from pyrecon.io.files import suffix_of, writable
 from pyrecon.io.scan import SUFFIXES
-from pyrecon.io.scanners.settings import GEOMETRY, Settings, gathered_settings
-from pyrecon.operators import DetectorBlur, Operator
+from pyrecon.io.scanners.settings import GEOMETRY, gathered_settings
 from pyrecon.pipeline import simulation
 from pyrecon.studies import Study, read_study
 
@@ -105,7 +102,14 @@ def simulate(
             raise ValueError(
                 "--counts makes an emission scan, which takes none of the flags for CT"
             )
-        return _simulate_emission(subject, output, settings, seed, flags)
+        if name == "jaszczak":
+            grid = Grid((64, 64), 3.125)
+            volume = io.Volume(phantoms.jaszczak().digitize(grid), affine_of(grid))
+        else:
+            volume = io.read_volume(subject)
+        scan, scale = simulation.scan_activity(volume, settings, flags, seed, options.say)
+        note = f"; a reconstruction should give the activity times {scale:.6g}"
+        return _write(output, scan, note)
     if name == "jaszczak" or suffix_of(output) in interfile.SCAN_SUFFIXES or given & {*_EMISSION}:
         raise ValueError("that is for an emission scan, which needs --counts")
     if noise and len(noise.keys() & {"photons", "least_count"}) != 1:
@@ -122,43 +126,17 @@ def simulate(
     elif high_contrast:
         raise ValueError("--high-contrast applies to phantoms, not to an image")
     else:
-        projector = partial(options.projector_of, flags=flags)
-        scan = simulation.scan_image(subject, settings, units, projector, click.echo)
-    data = phantoms.add_photon_noise(scan.data, **noise, seed=seed) if noise else scan.data
-    return _write(output, scan, data, water=scan.water)
+        scan = simulation.scan_image(subject, settings, units, flags, click.echo)
+    if noise:
+        scan = replace(scan, data=phantoms.add_photon_noise(scan.data, **noise, seed=seed))
+    return _write(output, scan)
 
 
-def _write(output: Path, scan: io.Scan, data: Floats, note: str = "", **more: Any) -> None:
-    io.write_scan(output, scan.geometry, data, grid=scan.grid, to_world=scan.to_world, **more)
+def _write(output: Path, scan: io.Scan, note: str = "") -> None:
+    kept = ("grid", "water", "to_world", "emission", "attenuation", "background")
+    io.write_scan(output, scan.geometry, scan.data, **{key: getattr(scan, key) for key in kept})
     kind = type(scan.geometry).__name__
-    click.echo(f"wrote {output}: {kind}, {options.listed(data.shape)} bins{note}")
-
-
-def _simulate_emission(
-    subject: str, output: Path, settings: Settings, seed: int, flags: dict[str, Any]
-) -> None:
-    if subject.lower() == "jaszczak":
-        grid = Grid((64, 64), 3.125)
-        volume = io.Volume(phantoms.jaszczak().digitize(grid), affine_of(grid))
-    else:
-        volume = io.read_volume(subject)
-    beam = {"beam": "ring" if "ring_radius" in settings else "parallel"}
-    empty = simulation.scanner_around(volume, beam | settings)
-    if flags["basis"] == "blobs":
-        raise ValueError("activity is simulated on voxels, since fitted blobs may be negative")
-    A: Operator = options.projector_of(empty.geometry, volume.grid, flags)
-    if flags["detector_fwhm"] is not None:
-        A = DetectorBlur(A, flags["detector_fwhm"])
-    survival = flags["attenuation_map"] and map_survival(
-        flags["attenuation_map"], empty, volume.grid
-    )
-    parts: dict[str, Any] = {name: flags[name] or 0.0 for name in ("randoms", "scatter")}
-    scan = phantoms.acquire(
-        A, volume.array, flags["counts"], attenuation=survival, seed=seed, **parts
-    )
-    added = scan.background if any(parts.values()) else None
-    note = f"; a reconstruction should give the activity times {scan.scale:.6g}"
-    _write(output, empty, scan.counts, note, emission=True, attenuation=survival, background=added)
+    click.echo(f"wrote {output}: {kind}, {options.listed(scan.data.shape)} bins{note}")
 
 
 def _simulate_ensemble(output: Path, first_seed: int, flags: dict[str, Any]) -> None:

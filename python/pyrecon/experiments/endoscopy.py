@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pyrecon import evaluation, io, phantoms, plotting, preprocessing, solvers
 from pyrecon._checks import Floats, Indices
+from pyrecon._settings import listed
 from pyrecon.endoscopy import plan_path
 from pyrecon.experiments.report import Report
 from pyrecon.geometry import Grid, Lattice, PiHelix
@@ -74,7 +75,7 @@ def run(
     paths = [plan_path(direct, start, ends, grid.spacing)]
 
     helix, data = scan(volume.array, grid, photons)
-    tour.say(f"scanned {' × '.join(map(str, data.shape))} bins")
+    tour.say(f"scanned {listed(data.shape)} bins")
     blobs, result = reconstruct(helix, data, grid, cycles, tour.progress)
     image = to_hounsfield(result.image)
     io.write_volume(folder / IMAGE, image, affine=volume.affine)

@@ -7,9 +7,9 @@ import numpy as np
 
 from pyrecon import evaluation, phantoms, solvers
 from pyrecon._checks import Floats
+from pyrecon._settings import Say
 from pyrecon.experiments.report import Report
 from pyrecon.geometry import Grid, PiHelix
-from pyrecon.io.terminal import Say
 from pyrecon.operators import Blobs, Projector
 
 _WINDOW = (1.0, 1.04)

@@ -9,9 +9,9 @@ import numpy as np
 from pyrecon import evaluation, phantoms, plotting, solvers
 from pyrecon._checks import Floats
 from pyrecon._cluster import Client
+from pyrecon._settings import Say
 from pyrecon.experiments.report import Report
 from pyrecon.geometry import Grid, ParallelBeam
-from pyrecon.io.terminal import Say
 from pyrecon.operators import Projector, Voxels
 from pyrecon.phantoms import Ellipsoid, Phantom
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from pyrecon._cluster import Client
+from pyrecon._settings import Say
 from pyrecon.experiments.report import Report, Table
 from pyrecon.geometry import PetPanels
-from pyrecon.io.terminal import Say
 from pyrecon.phantoms import PetEnsemble
 from pyrecon.studies import Study, method, report_methods
 from pyrecon.studies.report import summary

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pyrecon._settings import Say
 from pyrecon.io.pictures import write_figure
 from pyrecon.io.tables import write_csv, write_text
-from pyrecon.io.terminal import Say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

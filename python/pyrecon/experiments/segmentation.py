@@ -7,9 +7,9 @@ import numpy as np
 
 from pyrecon import evaluation
 from pyrecon._checks import Bools, Doubles, Floats, Indices
+from pyrecon._settings import Say
 from pyrecon.experiments.report import Report
 from pyrecon.geometry import Grid, Lattice
-from pyrecon.io.terminal import Say
 from pyrecon.segmentation import segment
 from pyrecon.segmentation.space import Space
 

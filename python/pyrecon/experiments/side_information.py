@@ -9,9 +9,9 @@ import numpy as np
 
 from pyrecon import emission, evaluation, phantoms, plotting, solvers
 from pyrecon._checks import Floats
+from pyrecon._settings import Say
 from pyrecon.experiments.report import Report
 from pyrecon.geometry import ParallelBeam
-from pyrecon.io.terminal import Say
 from pyrecon.operators import DetectorBlur, MatrixOperator, Projector, Scaled, Voxels
 
 _CASES = {

@@ -7,9 +7,9 @@ import numpy as np
 
 from pyrecon import evaluation, phantoms, plotting, vessels
 from pyrecon._checks import Bools, Floats
+from pyrecon._settings import Say
 from pyrecon.experiments.report import Report, Table
 from pyrecon.geometry import ConeBeam, Grid
-from pyrecon.io.terminal import Say
 from pyrecon.operators import Projector, Voxels
 from pyrecon.solvers import sart
 

@@ -1,10 +1,8 @@
-"""What is shown to someone who waits."""
+"""A table in columns, for a terminal."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from pyrecon.io.tables import printable
-
-Say = Callable[[str], object]  # gets a line about each step; `print`, for example
 
 
 def aligned(columns: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

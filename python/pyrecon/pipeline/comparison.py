@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrecon import _checks, evaluation, io
+from pyrecon._settings import Say, listed
 from pyrecon.emission.placing import placed
 from pyrecon.evaluation.significance import Verdict
 from pyrecon.geometry import Grid
 from pyrecon.io.files import suffix_of
-from pyrecon.io.terminal import Say
 from pyrecon.io.volumes import is_placed
 
 
@@ -27,8 +27,8 @@ def compare_tables(
     tables = dict(zip(names, map(io.read_merits, files), strict=True))
     lengths = [len(table.names) for table in tables.values()]
     if len(set(lengths)) > 1:
-        listed = ", ".join(f"{file} has {n}" for file, n in zip(files, lengths, strict=True))
-        raise ValueError(f"the tables differ in length, but need a row for each phantom: {listed}")
+        each = ", ".join(f"{file} has {n}" for file, n in zip(files, lengths, strict=True))
+        raise ValueError(f"the tables differ in length, but need a row for each phantom: {each}")
     if lengths[0] < 2:
         raise ValueError("a comparison needs two phantoms or more, and the tables have one row")
     figures = list(tables[names[0]].figures)
@@ -102,6 +102,6 @@ def image_on(file: Path, grid: Grid) -> _checks.Floats:
     volume = io.read_volume(file)
     array = _checks.shaped(str(file), volume.array, grid.shape, "phantom")
     if suffix_of(file) != ".npy" and not np.allclose(volume.spacing, grid.spacing, rtol=1e-3):
-        own, right = (" × ".join(f"{s:.6g}" for s in v.spacing) for v in (volume, grid))
+        own, right = listed(volume.spacing), listed(grid.spacing)
         raise ValueError(f"{file} has voxels of {own}, but the phantom of {right}")
     return _checks.floats(str(file), array)

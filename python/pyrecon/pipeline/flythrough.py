@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 from pyrecon import endoscopy, io, segmentation
 from pyrecon._checks import Bools, Indices
 from pyrecon._runtime import extra, progress_bar
+from pyrecon._settings import Say
 from pyrecon.endoscopy.surface import Pixels
-from pyrecon.io.files import suffix_of, writable
+from pyrecon.io.files import writable
 from pyrecon.io.navigation import MESH_SUFFIXES
+from pyrecon.io.outputs import beside
 from pyrecon.io.pictures import write_pixels
 from pyrecon.io.tables import printable
-from pyrecon.io.terminal import Say
 from pyrecon.io.video import checked_target
 from pyrecon.pipeline.segmenting import object_name
 
@@ -52,16 +53,13 @@ class Tour:
         if self.surface_file is not None:
             extra("skimage", "endoscopy", "a surface mesh")
         elif find_spec("skimage"):
-            self.surface_file = self._beside(".surface.ply")
+            self.surface_file = beside(self.video, ".surface.ply")
         self.surface_file = self.surface_file and writable(self.surface_file, MESH_SUFFIXES)
         self.paths = [
-            writable(self._beside(e), (".json", ".csv")) for e in (".path.mrk.json", ".path.csv")
+            writable(beside(self.video, e), (".json", ".csv"))
+            for e in (".path.mrk.json", ".path.csv")
         ]
-        self.outside = writable(self._beside(".outside.png"), (".png",))
-
-    def _beside(self, ending: str) -> Path:
-        name = self.video.name
-        return self.video.with_name(name[: len(name) - len(suffix_of(self.video))] + ending)
+        self.outside = writable(beside(self.video, ".outside.png"), (".png",))
 
     @property
     def outputs(self) -> list[Path]:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from pyrecon import _checks, io
 from pyrecon._checks import Indices
+from pyrecon._settings import Say
 from pyrecon.emission.placing import placed
 from pyrecon.geometry import Grid
 from pyrecon.geometry.grid import affine_of
 from pyrecon.io.files import writable
-from pyrecon.io.terminal import Say
 from pyrecon.io.volumes import is_placed
 from pyrecon.plotting.picker import SeedPicker
 

@@ -11,13 +11,13 @@ import numpy as np
 from pyrecon import _checks
 from pyrecon._cluster import Client, connected, outcomes_of
 from pyrecon._digests import digest
+from pyrecon._settings import Say
 from pyrecon._value import Value
 from pyrecon.evaluation.features import FIGURES
 from pyrecon.geometry import Geometry, Grid, PetPanels, default_grid
 from pyrecon.geometry.base import checked_geometry
 from pyrecon.io.files import PathLike, made_folder
 from pyrecon.io.tables import printable
-from pyrecon.io.terminal import Say
 from pyrecon.phantoms import PetEnsemble, Phantom
 from pyrecon.studies.methods import Method, Trained, check_complete, report_methods
 from pyrecon.studies.report import write_report

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyrecon._checks import Shape
+from pyrecon._settings import spelled
 from pyrecon.geometry import VectorBeam
 from pyrecon.geometry.base import Beam
 from pyrecon.io.scanners import trajectories
-from pyrecon.io.scanners.orbits import orbit_of, spelled
+from pyrecon.io.scanners.orbits import orbit_of
 from pyrecon.io.scanners.settings import GEOMETRY, POSE_FILES, Settings
 
 

@@ -1,21 +1,17 @@
-"""A scanner from settings, and back."""
+"""A scanner from settings."""
 
 from typing import Any
 
 import numpy as np
 
 from pyrecon._checks import Doubles, Shape
+from pyrecon._settings import spelled
 from pyrecon.geometry import ConeBeam, FanBeam, ParallelBeam, PetRing, PiHelix
 from pyrecon.geometry.orbit import Orbit
 from pyrecon.io.scanners.settings import AUTO, Settings
 
 _DISTANCES = ("source_to_axis", "source_to_detector")
 _DETECTOR = {"pixel_size", "curved", "axis_column", "center_row", "detector_tilt_deg"}
-
-
-def spelled(name: str) -> str:
-    """A setting's name, with its flag."""
-    return f"{name} (--{name.replace('_', '-')})"
 
 
 def orbit_of(settings: Settings, shape: Shape) -> Orbit | PiHelix:
@@ -121,7 +117,3 @@ def _degrees(settings: Settings, shape: Shape) -> Doubles:
             "angles must be given in degrees here"
         )
     return degrees
-
-
-def settings_of(orbit: Orbit | PiHelix) -> Settings:
-    return orbit._settings()
