@@ -218,7 +218,9 @@ SLICES = pr.Projector(
 TRUES = SLICES.forward(np.broadcast_to(np.hypot(*np.mgrid[:32, :32] - 15.5) < 12, (3, 32, 32)))
 
 
-@pytest.mark.parametrize("solve", [pr.mlem, pr.nibem, lambda *a, **k: pr.sieve_em(*a, fwhm=(0, 1, 1), **k)])
+@pytest.mark.parametrize(
+    "solve", [pr.mlem, pr.nibem, lambda *a, **k: pr.sieve_em(*a, fwhm=(0, 1, 1), **k)]
+)
 @pytest.mark.parametrize("batch", [(), (2,)])
 def test_subsets_warn_if_one_slice_has_too_few_counts(solve, batch):
     random, share = np.random.default_rng(0), TRUES / TRUES[:, 0].sum()

@@ -1,6 +1,7 @@
 """Operators made of functions or of other operators, against their dense matrices."""
 
 import pickle
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -208,6 +209,22 @@ def test_a_wrong_transpose_and_a_flat_spectrum_are_measured():
     difference = pr.MatrixOperator(np.diff(np.eye(200), axis=0))
     assert difference.norm() == pytest.approx(2 * np.cos(np.pi / 400), rel=1e-3)
     assert (times(3, (4,)).norm(), (0 * A).norm()) == pytest.approx((3, 0))
+
+
+def test_a_dataclass_is_an_operator():
+    @dataclass(frozen=True)
+    class Gain(Operator):
+        domain_shape: tuple
+        range_shape: tuple
+        gain: float
+
+        def forward(self, x):
+            return self.gain * x
+
+        back = forward
+
+    B = Gain(X.shape, X.shape, 2.0).replace(gain=4.0)
+    np.testing.assert_allclose(pr.cgls(B, X, iterations=1).image, X / 4, rtol=1e-5)
 
 
 def test_solvers_use_the_methods_that_a_subclass_overrides():

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,15 @@ if TYPE_CHECKING:
 ALGEBRA: dict[str, Callable[..., "Operator"]] = {}
 
 
+class _Required:
+    """An attribute for instances to set. A user's dataclass must not take it for a default."""
+
+    def __get__(self, instance: object, owner: type) -> Self:
+        if instance is not None or not owner.__module__.startswith("pyrecon."):
+            raise AttributeError(f"{owner.__name__} must set domain_shape and range_shape")
+        return self
+
+
 class Operator(ABC):
     """A system matrix A.
 
@@ -31,8 +40,8 @@ class Operator(ABC):
     and ``out`` is dealt with for it. The first axis of the projections counts the views.
     """
 
-    domain_shape: Shape
-    range_shape: Shape
+    domain_shape: Shape = cast(Shape, _Required())
+    range_shape: Shape = cast(Shape, _Required())
     dtype = np.dtype(np.float32)
     __array_ufunc__ = None  # a NumPy number times an operator is an operator
 
@@ -143,8 +152,6 @@ def checked_shape(name: str, shape: Any) -> Shape:
 
 def shapes_of(A: Operator) -> tuple[Shape, Shape]:
     """The domain's and the range's, in whatever form a subclass gives them."""
-    if not (hasattr(A, "domain_shape") and hasattr(A, "range_shape")):
-        raise TypeError(f"{type(A).__name__} must set domain_shape and range_shape")
     domain = checked_shape("domain_shape", A.domain_shape)
     return domain, checked_shape("range_shape", A.range_shape)
 

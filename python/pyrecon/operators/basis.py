@@ -16,7 +16,7 @@ class Basis(Value):
     `Voxels` and `Blobs` change the answers that differ for them.
     """
 
-    shape: Shape
+    shape: Shape = ()
     _grazing = 0.0  # a ray that weighs less than this part of a central one measures only noise
     _strips = False  # whether a bin weighs its whole width
     _interpolates = False  # whether rays weigh it by Joseph's model
