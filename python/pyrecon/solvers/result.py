@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrecon._checks import Floats
+from pyrecon.geometry.grid import Grid
 
 
 @dataclass
@@ -34,7 +35,15 @@ class Result:
     Attributes:
         coefficients: The weights of the basis functions; for voxels, the image itself.
         history: The course of the iterations; empty for an analytic method.
+
+    `pyrecon.reconstruct` also sets the ``grid``, the ``method``'s name, its ``notes`` on what it
+    did, and after a bootstrap each voxel's ``deviation``.
     """
+
+    grid: Grid | None = None
+    method: str | None = None
+    notes: tuple[str, ...] = ()
+    deviation: Floats | None = None
 
     def __init__(
         self,
