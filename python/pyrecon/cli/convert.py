@@ -7,7 +7,6 @@ import click
 
 from pyrecon import io
 from pyrecon.cli import options
-from pyrecon.cli.seeding import respaced, upright_spacing
 from pyrecon.io import pictures, volumes
 from pyrecon.io.containers import interfile
 from pyrecon.io.files import existing, suffix_of, writable
@@ -15,6 +14,7 @@ from pyrecon.io.scan import loaded
 from pyrecon.io.scanners.settings import OF_SCANS, gathered_settings
 from pyrecon.io.scans import writing as scan
 from pyrecon.io.scans.reading import open_scan
+from pyrecon.pipeline.segmenting import respaced, upright_spacing
 
 _BARE = (".npy", ".tif", ".tiff")
 
@@ -58,7 +58,7 @@ def convert(
 
 
 def _convert_image(source: Path, output: Path, spacing: Any, choices: dict[str, Any]) -> None:
-    volume = respaced(io.read_volume(source, **choices), source, spacing)
+    volume = respaced(io.read_volume(source, **choices), source, spacing, options.say)
     if suffix_of(output) in pictures.SUFFIXES:
         upright = tuple(
             slice(None, None, 1 if size > 0 else -1) for size in upright_spacing(volume)

@@ -12,8 +12,8 @@ from pyrecon.geometry import Grid, PetPanels
 from pyrecon.geometry.grid import affine_of
 from pyrecon.io.containers import interfile, pde, petview
 from pyrecon.io.files import suffix_of, writable
-from pyrecon.io.scan import SUFFIXES
 from pyrecon.io.scanners.settings import GEOMETRY, gathered_settings
+from pyrecon.io.scans.writing import SUFFIXES
 from pyrecon.pipeline import simulation
 from pyrecon.studies import Study, read_study
 

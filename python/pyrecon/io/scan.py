@@ -12,8 +12,6 @@ from pyrecon._stack import Held, Stack
 from pyrecon.geometry import Geometry, Grid
 from pyrecon.operators.composed import bin_values
 
-SUFFIXES = (".h5", ".hdf5", ".hs", ".h33", ".scn")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:

@@ -13,7 +13,6 @@ from pyrecon.geometry import Grid
 from pyrecon.geometry.grid import affine_of
 from pyrecon.io import checkpoints, pictures, volumes
 from pyrecon.io.files import PathLike, suffix_of, writable
-from pyrecon.io.images import itk
 from pyrecon.io.outputs import beside, refuse_overwriting
 from pyrecon.pipeline.methods import Method
 
@@ -24,8 +23,6 @@ class Outputs:
     def __init__(self, output: PathLike, settings: Settings, method: Method, say: Say) -> None:
         self.image = writable(output, volumes.SUFFIXES + pictures.SUFFIXES)
         suffix, self._say = suffix_of(self.image), say
-        if suffix in itk.SUFFIXES:
-            itk.library()
         self.only_preview = suffix in pictures.SUFFIXES
         self.takes_slabs = suffix in volumes.STREAMED_SUFFIXES
         if self.only_preview and "bootstrap" in settings:

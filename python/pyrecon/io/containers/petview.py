@@ -202,8 +202,8 @@ def read_panels(path: Path, factor: float = FACTOR) -> tuple[Floats, PetPanels |
         raise ValueError(f"{path} is damaged: {error}") from None
 
 
-def write_panels(path: Path, panels: object, data: Floats) -> None:
-    if not isinstance(panels, PetPanels):
+def write_panels(path: Path, panels: Any, data: Floats) -> None:
+    if panels._family != "panels":
         raise ValueError(f"a .scn file holds PetPanels, not a {type(panels).__name__}; use .h5")
     own = (panels.pixel_size, panels.tilt_step, panels.diameter, panels.height)
     width, steepest = panels.columns * panels.pixel_size, np.rad2deg(panels.tilt_angles[-1])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pyrecon._checks import Doubles, Floats
-from pyrecon.geometry import Geometry, ParallelBeam, PetRing
 from pyrecon.io.containers import interfile
 from pyrecon.io.containers.interfile import Header
 from pyrecon.io.containers.raw import blocks_of
@@ -122,13 +121,13 @@ def _pet(header: Header) -> Recording:
     return Recording(data if axial == 2 else data.transpose(1, 0, 2), settings=settings)
 
 
-def write_projections(path: Path, geometry: Geometry, data: Floats, to_world: Doubles) -> None:
-    if not isinstance(geometry, ParallelBeam | PetRing) or geometry.detector_tilt:
+def write_projections(path: Path, geometry: Any, data: Floats, to_world: Doubles) -> None:
+    if not geometry._planar:
         raise ValueError("Interfile holds only a PetRing or an upright ParallelBeam; use .h5")
     degrees, (height, width) = np.rad2deg(geometry.angles), geometry._pixel
     views, rows, columns = len(degrees), geometry.rows or 1, geometry.columns
     step = float(degrees[1] - degrees[0]) if views > 1 else 180.0
-    ring = isinstance(geometry, PetRing)
+    ring = "ring_radius" in geometry._settings()
     if not step or not np.allclose(np.diff(degrees), 180 / views if ring else step, atol=1e-5):
         raise ValueError(
             f"Interfile needs evenly spaced views{', rising over 180°' * ring}; use .h5"
@@ -140,7 +139,7 @@ def write_projections(path: Path, geometry: Geometry, data: Floats, to_world: Do
     keys |= interfile.frame_keys(to_world @ np.linalg.inv(_from_middle(rows, height)))
     if geometry.axis_column != (columns // 2 if ring else (columns - 1) / 2):
         keys[_OWN_AXIS] = geometry.axis_column
-    if isinstance(geometry, PetRing):
+    if ring:
         keys |= {
             "!PET STUDY (General)": "",
             "!PET data type": "Emission",
