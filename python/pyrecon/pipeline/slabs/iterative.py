@@ -132,7 +132,7 @@ class Iterations:
         self.parts.save(_checks.floats("the image", image), "image", iteration + 1, slab)
 
     def solve(self, iterations: int, client: Client, advance: Callable[[int], object]) -> History:
-        def each(task: Callable[[int], Any], items: list[slice]) -> list[Any]:
+        def each(task: Callable[[int], Any], items: list[Any]) -> list[Any]:
             return list(results_of(task, range(len(items)), client))
 
         runs, slabs, history = self.parts.runs, self.parts.slabs, History()
