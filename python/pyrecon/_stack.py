@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -58,6 +58,10 @@ class Stack(ABC):
         if not isinstance(self, Held):
             _memory.require_array(shape, self.dtype.itemsize, "a scan")
         return self.part(chosen, slice(band.start, band.stop))
+
+    def __getitem__(self, views: slice) -> Floats:
+        """Those views as a solver takes them."""
+        return _checks.floats("data", self.read(views)).reshape(-1, *self.shape[1:])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.read().reshape(self.shape), dtype, copy=copy or None)
@@ -133,6 +137,8 @@ class Corrected(Stack):
         correct: It is called on all threads, and must be fit to pickle.
         halo: The rows on either side that it needs, which the chunk then includes.
         sinograms: It needs all views of a row, and gets one row at a time.
+        shrink: It joins so many rows, and so many columns, into one.
+        margin: It adds so many columns on either side.
     """
 
     dtype = np.dtype(np.float32)
@@ -143,15 +149,19 @@ class Corrected(Stack):
         correct: Callable[[Chunk], Floats],
         halo: int = 0,
         sinograms: bool = False,
+        shrink: tuple[int, int] = (1, 1),
+        margin: int = 0,
     ) -> None:
         self._stack, self._correct, self._halo, self._sinograms = stack, correct, halo, sinograms
-        self.shape = stack.shape
-        self.grain = (len(stack) if sinograms else stack.grain[0], stack.grain[1])
+        detector = (stack.rows // shrink[0], stack.columns // shrink[1] + 2 * margin)
+        self.shape, self._shrink = (len(stack), *detector[3 - stack.ndim :]), shrink[0]
+        self.grain = (len(stack) if sinograms else stack.grain[0], -(-stack.grain[1] // shrink[0]))
 
     def part(self, views: Indices, rows: slice) -> Floats:
         out = np.empty((len(views), rows.stop - rows.start, self.columns), np.float32)
         wide = slice(max(rows.start - self._halo, 0), min(rows.stop + self._halo, self.rows))
-        each = (wide.stop - wide.start) * self.columns
+        inner = slice(wide.start * self._shrink, wide.stop * self._shrink)
+        each = (inner.stop - inner.start) * self._stack.columns
 
         def correct_row(held: NDArray[Any], row: int) -> None:
             own = slice(rows.start + row, rows.start + row + 1)
@@ -159,7 +169,7 @@ class Corrected(Stack):
             out[:, row] = self._correct(chunk)[as_slice(views), 0]
 
         def correct_views(held: NDArray[Any], piece: slice, block: slice) -> None:
-            found = self._correct(Chunk(_checks.as_floats(held[block]), views[piece][block], wide))
+            found = self._correct(Chunk(_checks.as_floats(held[block]), views[piece][block], inner))
             out[piece][block] = found[:, rows.start - wide.start : rows.stop - wide.start]
 
         if self._sinograms:
@@ -167,7 +177,7 @@ class Corrected(Stack):
             return out
         depth = self.grain[0] * -(-max(_PIECE // each, _core.threads()) // self.grain[0])
         for piece in chunks(len(views), 1, depth):
-            held = self._stack.part(views[piece], wide)
+            held = self._stack.part(views[piece], inner)
             in_threads(partial(correct_views, held, piece), chunks(len(held), each, _BLOCK))
         return out
 
@@ -183,3 +193,23 @@ class Exchanged(Stack):
         first = int(views.min())
         found = self._stack.read(rows, slice(first, int(views.max()) + 1))
         return found[:, as_slice(views - first)].transpose(1, 0, 2)
+
+
+class Joined(Stack):
+    """Stacks one after another, along their views or their rows."""
+
+    def __init__(self, stacks: Sequence[Stack], axis: int = 0) -> None:
+        self._stacks, self._axis, first = stacks, axis, stacks[0]
+        self._ends = np.cumsum([0, *(stack.shape[axis] for stack in stacks)])
+        self.shape = (*first.shape[:axis], int(self._ends[-1]), *first.shape[axis + 1 :])
+        self.dtype, self.grain = np.result_type(*(stack.dtype for stack in stacks)), first.grain
+
+    def part(self, views: Indices, rows: slice) -> NDArray[Any]:
+        out = np.empty((len(views), rows.stop - rows.start, self.columns), self.dtype)
+        for stack, first, end in zip(self._stacks, self._ends, self._ends[1:], strict=False):
+            if self._axis == 0 and (own := (first <= views) & (views < end)).any():
+                out[own] = stack.part(views[own] - first, rows)
+            elif self._axis and (low := max(first, rows.start)) < (high := min(end, rows.stop)):
+                found = stack.part(views, slice(int(low - first), int(high - first)))
+                out[:, low - rows.start : high - rows.start] = found
+        return out

@@ -55,7 +55,7 @@ def _facts(file: Path, variable: str | None, choices: dict[str, Any]) -> dict[st
         if is_placed(file):
             facts |= _placement(volume)
         return facts
-    recording = read_recording(file, variable)
+    recording = read_recording(file, {"variable": variable} if variable else {})
     if ready := recording.ready:
         facts = {"geometry": type(ready["geometry"]).__name__} | _described(recording.data)
         facts |= ready["geometry"]._facts()

@@ -55,6 +55,7 @@ def setting_options(settings: Mapping[str, Setting]) -> Callable[[F], F]:
     return together(
         click.option(
             "--geometry",
+            "--settings",
             "settings_file",
             type=FILE,
             metavar="FILE",

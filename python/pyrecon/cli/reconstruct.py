@@ -49,7 +49,11 @@ class _Grouped(click.Command):
 
 def _row(option: click.Option, with_methods: bool) -> tuple[str, str]:
     """Shorter than Click's own, so that a flag and its help share a line."""
-    flags = ", ".join(option.opts) if option.name in ("output", "help") else option.opts[0]
+    flags = (
+        ", ".join(option.opts)
+        if option.name in ("output", "help", "settings_file")
+        else option.opts[0]
+    )
     choices = getattr(option.type, "choices", ()) if option.name not in _COMMON else ()
     value = "" if option.is_flag else " " + ("|".join(choices) or option.metavar or "FILE")
     methods = f" For {', '.join(methods_taking(option.name or ''))}." * with_methods

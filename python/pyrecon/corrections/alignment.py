@@ -3,13 +3,14 @@
 import numpy as np
 
 from pyrecon import preprocessing
-from pyrecon._settings import AUTO
+from pyrecon._settings import AUTO, Setting
 from pyrecon.corrections.raw import RawScan
 
+SETTINGS: dict[str, Setting] = {}
 _FEW_VIEWS = 32  # from so few, the axis is found only if that is asked for
 
 
-def find_axis(scan: RawScan) -> None:
+def step(scan: RawScan) -> None:
     if not scan.geometry._has_axis:
         return
     axis, data = scan.settings.get("axis_column"), scan.data

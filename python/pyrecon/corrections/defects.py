@@ -1,4 +1,4 @@
-"""Faulty pixels, and the stripes that become rings."""
+"""Faulty pixels."""
 
 from functools import partial
 
@@ -12,7 +12,6 @@ from pyrecon.corrections.raw import RawScan
 
 SETTINGS = {
     "dead_pixels": switch("Find and fill in stuck and hot pixels."),
-    "remove_rings": switch("Remove the stripes that become rings."),
 }
 
 
@@ -26,17 +25,8 @@ def fill(scan: RawScan, dead: Bools) -> None:
     scan.apply(partial(_filled, dead), halo=int(np.diff(lost)[::2].max(initial=0)))
 
 
-def fill_dead_pixels(scan: RawScan) -> None:
+def step(scan: RawScan) -> None:
     if scan.settings.get("dead_pixels"):
         dead = preprocessing.find_dead_pixels(scan.data.some_views())
         fill(scan, dead)
         scan.notes.append(f"filled in {np.count_nonzero(dead):,} faulty pixels")
-
-
-def _without_rings(chunk: Chunk) -> Floats:
-    return preprocessing.remove_rings(chunk.values)
-
-
-def remove_rings(scan: RawScan) -> None:
-    if scan.settings.get("remove_rings"):
-        scan.apply(_without_rings, sinograms=True)

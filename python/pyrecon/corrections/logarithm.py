@@ -8,13 +8,15 @@ import numpy as np
 
 from pyrecon import _checks, preprocessing
 from pyrecon._checks import Floats
-from pyrecon._settings import AUTO, spelled
+from pyrecon._settings import AUTO, Setting, spelled
 from pyrecon._stack import Chunk, Held
 from pyrecon.corrections.defects import fill
 from pyrecon.corrections.raw import RawScan
 from pyrecon.emission import survival_from_scans
 from pyrecon.preprocessing.counts import averaged
 from pyrecon.vessels import subtract
+
+SETTINGS: dict[str, Setting] = {}
 
 
 def _has_shadow(values: Floats) -> bool:
@@ -23,7 +25,7 @@ def _has_shadow(values: Floats) -> bool:
     return bool(profile.min() >= 0 and min(profile[0], profile[-1]) > np.mean(profile) * 1.02)
 
 
-def to_line_integrals(scan: RawScan) -> None:
+def step(scan: RawScan) -> None:
     if scan.finished:
         return
     if scan.emission:
@@ -86,6 +88,7 @@ def _take_logarithm(scan: RawScan) -> None:
     beam: Any = {"flats": flat} if levels is None else {"open_beam": levels[some]}
     sample, clipped = preprocessing.line_integrals(values, darks=dark, **beam)
     scan.apply(partial(_logarithm, flat, dark, levels))
+    scan.counted = True
     scan.notes.append(f"took the logarithm; {clipped:,} of {sample.size:,} values were clipped")
     if (middle := float(np.median(sample[:: 1 + len(sample) // 8]))) < -0.7:
         warnings.warn(

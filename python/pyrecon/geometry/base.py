@@ -112,10 +112,17 @@ class Geometry(Value, ABC):
         """The same scanner with only those rows, which are adjacent."""
         every = range(self.shape[-2] if len(self.shape) > 2 else 1)
         kept = every[rows]
-        return self if kept == every else self._with_rows(kept.start, len(kept))
+        return self if kept == every else self._window(kept, range(self.shape[-1]))
 
-    def _with_rows(self, first: int, count: int) -> "Geometry":
-        raise ValueError(f"a {type(self).__name__} cannot be cut into bands of rows")
+    def _with_views(self, views: Indices) -> "Geometry":
+        raise ValueError(f"views cannot be left out of a {type(self).__name__}")
+
+    def _window(self, rows: range, columns: range) -> "Geometry":
+        """With bins that begin at those rows and columns, each as large as the range's step.
+
+        They may lie beyond the detector. A sinogram has the one row 0.
+        """
+        raise ValueError(f"the detector of a {type(self).__name__} cannot be cropped or binned")
 
     def _sizing(self) -> "Beam":
         """The beam whose view of the z axis sizes the default grid."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyrecon import _checks
-from pyrecon._checks import Doubles, Floats
+from pyrecon._checks import Doubles, Floats, Indices
 from pyrecon.geometry.base import Beam, Frames, turning_axes
 from pyrecon.geometry.grid import Grid
 from pyrecon.geometry.radians import warn_if_degrees
@@ -129,8 +129,19 @@ class Orbit(Beam):
         ends = np.clip([rows.min() - spare, rows.max() + spare + 1], 0, self.rows)
         return slice(*ends.astype(int).tolist())
 
-    def _with_rows(self, first: int, count: int) -> "Orbit":
-        return self.replace(rows=count, center_row=self._center[0] - first)
+    def _with_views(self, views: Indices) -> "Orbit":
+        return self.replace(angles=self.angles[views])
+
+    def _window(self, rows: range, columns: range) -> "Orbit":
+        row, column = (
+            (place - bins.start - (bins.step - 1) / 2) / bins.step
+            for place, bins in zip(self._center, (rows, columns), strict=True)
+        )
+        size = (self._pixel[0] * rows.step, self._pixel[1] * columns.step)
+        changes = {"columns": len(columns), "axis_column": column}
+        if self.rows is None:
+            return self.replace(pixel_size=size[1], **changes)
+        return self.replace(rows=len(rows), center_row=row, pixel_size=size, **changes)
 
     def _sizing(self) -> "Orbit":
         return self.replace(detector_tilt=0.0) if self.detector_tilt else self

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
-from pyrecon._checks import Doubles
+from pyrecon._checks import Doubles, Indices
 from pyrecon.geometry.base import Beam, Frames, turning_axes
 from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.geometry.helix import Helix
@@ -128,6 +128,9 @@ class PiHelix(Beam):
 
     def _fan_angles(self, columns: Doubles) -> Doubles:
         return (columns - (self.columns - 1) / 2) * (self.fan_angle / self.columns)
+
+    def _with_views(self, views: Indices) -> "PiHelix":
+        return self.replace(angles=self.angles[views])
 
     def _frames(self) -> Frames:
         across, ahead, up = turning_axes(self.angles)

@@ -1,12 +1,13 @@
 """A flat detector in any pose for each view."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks
-from pyrecon._checks import Doubles
+from pyrecon._checks import Doubles, Indices
 from pyrecon.geometry.base import Beam, Frames, in_3d, turning_axes
 from pyrecon.geometry.radians import checked_angles, warn_if_degrees
 
@@ -177,6 +178,17 @@ class VectorBeam(Beam):
         up = zero + np.array([1.0, 0.0, 0.0]) if self.row_steps is None else self.row_steps
         return Frames(in_3d(source), in_3d(self.centers), in_3d(self.column_steps), zero, up)
 
-    def _with_rows(self, first: int, count: int) -> "VectorBeam":
-        shift = first + (count - 1) / 2 - self._center[0]
-        return self.replace(rows=count, centers=self.centers + shift * self._frames().up)
+    def _with_views(self, views: Indices) -> "VectorBeam":
+        given = self._arguments().items()
+        return self.replace(**{name: own[views] for name, own in given if np.ndim(own)})
+
+    def _window(self, rows: range, columns: range) -> "VectorBeam":
+        changes: dict[str, Any] = {"centers": self.centers}
+        for name, bins, middle in zip(
+            ("row", "column"), (rows, columns), self._center, strict=True
+        ):
+            if (steps := getattr(self, f"{name}_steps")) is not None:
+                shift = bins.start + (len(bins) * bins.step - 1) / 2 - middle
+                changes["centers"] = changes["centers"] + shift * steps
+                changes |= {f"{name}s": len(bins), f"{name}_steps": steps * bins.step}
+        return self.replace(**changes)

@@ -9,8 +9,11 @@ from pyrecon.geometry.grid import checked_grid
 from pyrecon.pipeline.settings import GRID
 
 
-def grid_of(scan: io.Scan, settings: Settings) -> Grid:
-    """What is not given keeps the scan's field of view."""
+def grid_of(scan: io.Scan, settings: Settings, direct: bool) -> Grid:
+    """What is not given keeps the scan's field of view.
+
+    Unless the method is ``direct``, that has to hold all that a padded scan's rays cross.
+    """
     if "grid" in settings:
         if clash := settings.keys() & GRID.keys():
             raise ValueError(f"give only one of grid and {min(clash)}")
@@ -20,7 +23,8 @@ def grid_of(scan: io.Scan, settings: Settings) -> Grid:
     if shape is not None and spacing is not None and np.ndim(shape):
         grid = Grid(shape, spacing)
     else:
-        grid = scan.grid or default_grid(scan.geometry)
+        own = None if scan.settings.get("pad") and not direct else scan.grid
+        grid = own or default_grid(scan.geometry)
         extents = np.multiply(grid.shape, grid.spacing)
         if spacing is None and shape is not None:
             # Voxels keep their proportions, and the grid its width.

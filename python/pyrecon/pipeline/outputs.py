@@ -11,7 +11,7 @@ from pyrecon._checks import Doubles
 from pyrecon._settings import Say, Settings
 from pyrecon.geometry import Grid
 from pyrecon.geometry.grid import affine_of
-from pyrecon.io import checkpoints, pictures, volumes
+from pyrecon.io import checkpoints, pictures, run_record, volumes
 from pyrecon.io.files import PathLike, suffix_of, writable
 from pyrecon.io.outputs import beside, refuse_overwriting
 from pyrecon.pipeline.methods import Method
@@ -36,6 +36,7 @@ class Outputs:
         self._images = {"image": self.image} | {
             attribute: beside(self.image, f".{kind}{suffix}") for attribute, kind in kinds.items()
         }
+        self.record = None if settings.get("no_record") else beside(self.image, run_record.ENDING)
         self.checkpoint = beside(self.image, checkpoints.ENDING)
         self.interrupted = beside(
             self.image, ".interrupted" + (".nii.gz" if self.only_preview else suffix)

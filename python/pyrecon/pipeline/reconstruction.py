@@ -2,6 +2,7 @@
 
 import math
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,18 @@ from pyrecon._settings import AUTO, Say, Settings, listed
 from pyrecon._stack import as_stack
 from pyrecon.geometry import Grid
 from pyrecon.io.checkpoints import Checkpoint
-from pyrecon.io.files import PathLike, existing
-from pyrecon.io.scanners.settings import OF_SCANS, gathered_settings
+from pyrecon.io.files import PathLike
+from pyrecon.io.run_record import write_record
+from pyrecon.io.scanners.settings import OF_SCANS, gathered_settings, located
 from pyrecon.io.scans.reading import open_scan
 from pyrecon.pipeline.calls import Call, call_of
 from pyrecon.pipeline.grids import grid_of
 from pyrecon.pipeline.methods import METHODS
 from pyrecon.pipeline.outputs import Outputs, in_units
+from pyrecon.pipeline.record import recorded, with_recorded
 from pyrecon.pipeline.settings import MODEL, checked, refuse_unused
 from pyrecon.pipeline.slabs.job import in_slabs
-from pyrecon.pipeline.slabs.plan import needed_part, needs_slabs
+from pyrecon.pipeline.slabs.plan import needed_part, needs_slabs, previewed
 from pyrecon.solvers import History, Interrupted, Result
 
 _CHECKPOINT_SECONDS = 120.0
@@ -46,7 +49,8 @@ def reconstruct(
         method: As the command names it. By default "fbp", or "mlem" for an emission scan.
         output: A file for the image. With one, a preview is written beside it, a job that is
             stopped can go on, and one that is too large for the memory goes in slabs.
-        geometry: A TOML file of settings, or RTK's XML. Keywords come before it.
+        geometry: A TOML file of settings, such as a run's record, or RTK's XML. Keywords come
+            before it. It may also be given as ``settings``.
         client: A Dask client or a scheduler's address, for slabs or a bootstrap.
         say: Called with each line of the report as it comes, such as ``print``.
         progress: Show a progress bar.
@@ -65,13 +69,16 @@ def reconstruct(
         if say is not None:
             say(line)
 
-    own = checked(settings)
-    of_scan = gathered_settings(geometry, {k: v for k, v in settings.items() if k in OF_SCANS})
+    geometry = settings.pop("settings", geometry)
+    file, pattern = (None, {}) if isinstance(scan_or_path, io.Scan) else located(scan_or_path)
+    given = pattern | {k: v for k, v in settings.items() if k in OF_SCANS and v is not None}
+    own, of_scan = checked(settings), gathered_settings(geometry, given)
+    if geometry is not None:
+        method, own = with_recorded(Path(geometry).expanduser(), method, own)
     client = own.pop("scheduler", client)
     if method is not None:
         method = _checks.instance("method", method, str, "a method's name").replace("_", "-")
         refuse_unused(method := _checks.choice("method", method, METHODS), own)
-    file = None if isinstance(scan_or_path, io.Scan) else existing(scan_or_path)
     outputs = None if output is None else Outputs(output, own, METHODS[method or "fbp"], tell)
     if outputs is not None:
         files = [value for name, value in own.items() if name != "preview"]
@@ -83,7 +90,10 @@ def reconstruct(
         tell(note)
     method = method or _suited(scan, counts, tell)
     refuse_unused(method, own)
-    grid, began = grid_of(scan, own), time.perf_counter()
+    grid, began = grid_of(scan, own, METHODS[method].direct), time.perf_counter()
+    if outputs and outputs.only_preview and (one := previewed(method, scan, grid, own)):
+        grid = one
+        tell("the scan is large, so the preview is of the grid's middle slice alone")
     on_cluster = client is not None and "bootstrap" not in own
     checkpoint, to_file = None, outputs is not None and outputs.takes_slabs
     if "slabs" in own or on_cluster or (to_file and needs_slabs(method, scan, grid, own)):
@@ -116,6 +126,9 @@ def reconstruct(
             outputs.write_images(scan, grid, result)
         title = f"{file.name}, {method}" if file else method
         outputs.write_previews(METHODS[method], *(shown or (result, grid)), title)
+        if outputs.record is not None:
+            report = [f"read {file.resolve() if file else 'a Scan'}", *notes]
+            write_record(outputs.record, report, scan.settings, recorded(method, own))
         if checkpoint is not None:
             checkpoint.finish()
             if checkpoint.resumed or own.get("restart"):
@@ -199,5 +212,10 @@ def reconstruct_in_slabs(
     """
     checked(options)
     options = METHODS[_checks.choice("method", method, METHODS)].own_defaults(options)
-    options |= {"grid": grid, "slabs": AUTO if slabs is None else slabs, "no_preview": True}
+    options |= {
+        "grid": grid,
+        "slabs": AUTO if slabs is None else slabs,
+        "no_preview": True,
+        "no_record": True,
+    }
     return reconstruct(scan, method, output, client=client, progress=progress, **options).history

@@ -122,6 +122,7 @@ _BOOTSTRAP = {"bootstrap": Setting(count, "N", "Write NAME.std from N replicates
 _PREVIEW = {
     "preview": _file("By default NAME.preview.png beside the image."),
     "no_preview": switch("Write no preview."),
+    "no_record": switch("Write no NAME.run.toml, the settings that repeat the run."),
 }
 _LONG_JOBS = {
     "checkpoint_every": Setting(number, "SECONDS", "By default 120."),

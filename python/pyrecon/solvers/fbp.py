@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Floats
 from pyrecon._runtime import chunks, progress_bar
+from pyrecon._stack import Stack
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.geometry.panels import PetPanels
@@ -66,7 +67,9 @@ def fbp(
             return fbp(level, rows, onto, filter, cutoff=cutoff).image
 
         return Result(reprojection_fbp(panels, values, grid, plain, filter, cutoff, progress))
-    values = geometry._checked_data(data)
+    # A circular scan that is still on disk is read a batch of views at a time.
+    lazy = isinstance(data, Stack) and geometry._family == "rays"
+    values = cast(Floats, data) if lazy else geometry._checked_data(data)
     if geometry.ndim == grid.ndim:
         geometry._check_scale(grid)
     geometry, values = geometry._evened(values)

@@ -11,8 +11,6 @@ from pyrecon import _memory
 from pyrecon._checks import Doubles
 from pyrecon._runtime import extra
 
-SUFFIXES = (".nrrd", ".mha", ".nhdr", ".mhd")
-
 
 def library() -> Any:
     return extra("SimpleITK", "medical", "DICOM, NRRD or MetaImage")

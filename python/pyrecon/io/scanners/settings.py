@@ -16,7 +16,8 @@ from pyrecon.io.files import PathLike, existing
 from pyrecon.io.text import read_numbers
 from pyrecon.io.toml import key_of, read_toml
 
-VERSION = 1
+VERSION = 2
+RECONSTRUCTION = "reconstruction"  # from version 2 on, the table for the method and the grid
 
 
 def _sizes(name: str, value: Any) -> Any:
@@ -29,6 +30,21 @@ def file_name(name: str, value: Any) -> Path:
     if not isinstance(value, str | Path):
         raise TypeError(f"{name} must be the name of a file, got {type(value).__name__}")
     return existing(value)
+
+
+def located(path: PathLike) -> tuple[Path, Settings]:
+    """A file or a folder. A name with wildcards gives its folder, and the pattern as a setting."""
+    named = Path(path).expanduser()
+    if not named.exists() and set(named.name) & set("*?[") and named.parent.is_dir():
+        return named.parent, {"pattern": named.name}
+    return existing(named), {}
+
+
+def _files(name: str, value: Any) -> Path:
+    place, pattern = (
+        located(value) if isinstance(value, str | Path) else (file_name(name, value), {})
+    )
+    return place / pattern.get("pattern", "")
 
 
 def _angles(name: str, value: Any) -> Any:
@@ -85,14 +101,15 @@ GEOMETRY = {
     "matrices": Setting(file_name, "FILE", "Or 3 × 4 matrices, from (x, y, z) to (column, row)."),
 }
 DATA = {
-    "flats": Setting(file_name, "FILE", "Pictures of the open beam."),
-    "darks": Setting(file_name, "FILE", "Pictures without the beam."),
+    "flats": Setting(_files, "FILE", "Pictures of the open beam."),
+    "darks": Setting(_files, "FILE", "Pictures without the beam."),
     "open_beam": Setting(number_or_auto, "COUNT|auto", "The open beam, if there are no flats."),
     "mask_run": Setting(file_name, "FILE", "The same views before contrast, to subtract."),
     "line_integrals": switch("The data are line integrals already, not counts."),
     "emission": switch("The data are counts of PET or SPECT."),
     "blank": Setting(file_name, "FILE", "The blank scan that goes with a PET transmission scan."),
     "variable": Setting(text, "NAME", "The array to read from a .mat, .npz or HDF5 file."),
+    "pattern": Setting(text, "GLOB", "The views' files in a folder, such as 'bone_*.tif'."),
     "axes": Setting(text, "ORDER", "The file's axes, if they are not view,row,column."),
 }
 OF_SCANS = GEOMETRY | DATA | CORRECTIONS
@@ -134,13 +151,26 @@ def overridden(base: Settings, changes: Settings) -> Settings:
     return {name: value for name, value in base.items() if name not in stale} | changes
 
 
+def _tables(file: Path) -> tuple[dict[str, Any], Settings]:
+    """What a file says of the scan, and of its reconstruction."""
+    content = read_toml(file)
+    apart = content.get("version", 1) != 1 and isinstance(content.get(RECONSTRUCTION), dict)
+    return content, content.pop(RECONSTRUCTION) if apart else {}
+
+
+def read_reconstruction(path: PathLike) -> Settings:
+    file = existing(path)
+    found = {} if file.suffix.lower() == ".xml" else _tables(file)[1]
+    return {key_of(key): value for key, value in found.items()}
+
+
 def read_settings(path: PathLike) -> Settings:
     """A TOML file. Tables only group the keys, and file names are relative to its folder."""
     file = existing(path)
     if file.suffix.lower() == ".xml":
         return {"rtk_geometry": file}
     given: dict[str, Any] = {}
-    for outer, content in read_toml(file).items():
+    for outer, content in _tables(file)[0].items():
         for key, value in content.items() if isinstance(content, dict) else [(outer, content)]:
             name = key_of(key)
             if name in given:

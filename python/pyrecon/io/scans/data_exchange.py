@@ -4,7 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pyrecon._settings import Settings
 from pyrecon.io.files import reading
+from pyrecon.io.formats import Format
 from pyrecon.io.scans.raw import Recording, from_variables, set_angles
 from pyrecon.io.scans.stacks import Dataset, text_of
 from pyrecon.io.world import MILLIMETRES
@@ -18,11 +20,11 @@ _PIXEL_SIZES = (
 )
 
 
-def read(path: Path, variable: str | None) -> Recording:
+def read(path: Path, given: Settings) -> Recording:
     import h5py
 
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
-        name = variable or "exchange/data"
+        name = given.get("variable") or "exchange/data"
         if not isinstance(file.get(name), h5py.Dataset):
             datasets: list[str] = []
             file.visititems(
@@ -53,3 +55,6 @@ def read(path: Path, variable: str | None) -> Recording:
                 recording.settings["pixel_size"] = size * MILLIMETRES[unit]
                 break
         return recording
+
+
+FORMAT = Format("Data Exchange", (".h5", ".hdf5", ".hdf", ".nxs"), read)

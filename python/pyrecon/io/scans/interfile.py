@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pyrecon._checks import Doubles, Floats
+from pyrecon._checks import Doubles
+from pyrecon._settings import Settings
 from pyrecon.io.containers import interfile
 from pyrecon.io.containers.interfile import Header
 from pyrecon.io.containers.raw import blocks_of
 from pyrecon.io.files import warn
+from pyrecon.io.formats import Format
+from pyrecon.io.scan import Scan
 from pyrecon.io.scans.raw import Recording
 
 _OWN_AXIS = "pyrecon axis column version 1"
@@ -23,7 +26,7 @@ def _from_middle(rows: int, height: float) -> Doubles:
     return shift
 
 
-def read_projections(path: Path) -> Recording:
+def read(path: Path, given: Settings) -> Recording:
     header = Header(path)
     if not header.holds_projections:
         raise header.error("it holds an image, not projections")
@@ -121,7 +124,9 @@ def _pet(header: Header) -> Recording:
     return Recording(data if axial == 2 else data.transpose(1, 0, 2), settings=settings)
 
 
-def write_projections(path: Path, geometry: Any, data: Floats, to_world: Doubles) -> None:
+def write(path: Path, scan: Scan) -> None:
+    geometry: Any = scan.geometry
+    data, to_world = scan.data, np.eye(4) if scan.to_world is None else scan.to_world
     if not geometry._planar:
         raise ValueError("Interfile holds only a PetRing or an upright ParallelBeam; use .h5")
     degrees, (height, width) = np.rad2deg(geometry.angles), geometry._pixel
@@ -183,3 +188,6 @@ def write_projections(path: Path, geometry: Any, data: Floats, to_world: Doubles
         }
     with interfile.created(path, data.dtype, keys) as file:
         file.writelines(blocks_of(data, data.dtype))
+
+
+FORMAT = Format("Interfile", interfile.SCAN_SUFFIXES, read, None, write, interfile.SCAN_SUFFIXES)

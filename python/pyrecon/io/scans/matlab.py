@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from pyrecon import _checks, _memory
+from pyrecon._settings import Settings
 from pyrecon.io.files import reading
+from pyrecon.io.formats import Format
 from pyrecon.io.scans.raw import Recording, from_variables
 
 
-def read(path: Path, variable: str | None) -> Recording:
-    variables = _variables(path)
+def read(path: Path, given: Settings) -> Recording:
+    variables, variable = _variables(path), given.get("variable")
     structs = [
         name
         for name, value in variables.items()
@@ -62,3 +64,6 @@ def _helsinki(struct: dict[str, Any]) -> Recording:
     if data.ndim == 3:
         settings["axes"] = "column,view,row"
     return Recording(data, settings=settings)
+
+
+FORMAT = Format("MATLAB", (".mat",), read)

@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from pyrecon._settings import Settings
 from pyrecon.io.containers import petview
 from pyrecon.io.containers.pde import description_beside
+from pyrecon.io.formats import Format
 from pyrecon.io.scan import Scan
 from pyrecon.io.scans.raw import Recording
 from pyrecon.phantoms.pet_scan import head_survival
@@ -12,7 +14,7 @@ from pyrecon.phantoms.pet_scan import head_survival
 _CORRECTED: dict[str, Any] = {"emission": True, "corrected": True}
 
 
-def read(path: Path, variable: str | None) -> Recording:
+def read(path: Path, given: Settings) -> Recording:
     known = description_beside(path)
     data, panels = petview.read_panels(path, known._factors[1] if known else petview.FACTOR)
     if known is None:
@@ -38,3 +40,6 @@ def read(path: Path, variable: str | None) -> Recording:
 
 def write(path: Path, scan: Scan) -> None:
     petview.write_panels(path, scan.geometry, scan.data)
+
+
+FORMAT = Format("Petview", (".scn",), read, None, write, (".scn",))

@@ -9,17 +9,19 @@ import numpy as np
 
 from pyrecon import _checks
 from pyrecon._runtime import chunks
+from pyrecon._settings import Settings
 from pyrecon._stack import as_stack
 from pyrecon._value import Value
 from pyrecon.geometry import KINDS, Grid
 from pyrecon.io.containers.hdf5 import writing_hdf5
 from pyrecon.io.files import reading, suffix_of
+from pyrecon.io.formats import Format
 from pyrecon.io.scan import Scan
 from pyrecon.io.scans.raw import Recording
 from pyrecon.io.scans.stacks import Dataset, text_of
 from pyrecon.io.volumes import checked_affine
 
-FORMAT = "pyrecon-scan"
+_NAME = "pyrecon-scan"
 VERSION = 1
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs")
 
@@ -30,7 +32,7 @@ def recognize(path: Path) -> bool:
     if suffix_of(path) not in SUFFIXES or path.is_dir():
         return False
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
-        return text_of(file.attrs.get("format", "")) == FORMAT
+        return text_of(file.attrs.get("format", "")) == _NAME
 
 
 def _restore(group: Any) -> Any:
@@ -43,7 +45,7 @@ def _restore(group: Any) -> Any:
     return kind(**{key: np.asarray(item)[()] for key, item in group.items()})
 
 
-def read(path: Path, variable: str | None) -> Recording:
+def read(path: Path, given: Settings) -> Recording:
     import h5py
 
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
@@ -75,7 +77,7 @@ def _store(group: Any, value: Value) -> None:
 def write(path: Path, scan: Scan) -> None:
     shape = scan.geometry.shape
     with writing_hdf5(path) as file:
-        file.attrs.update(format=FORMAT, version=VERSION)
+        file.attrs.update(format=_NAME, version=VERSION)
         stored = file.create_dataset("data", shape, np.float32, fletcher32=True)
         depth = stored.chunks[0]  # whole chunks at a time, or each would be written many times
         data = as_stack(scan.data)
@@ -89,3 +91,6 @@ def write(path: Path, scan: Scan) -> None:
         for name in ("attenuation", "background", "water", "to_world"):
             if (value := getattr(scan, name)) is not None:
                 file[name] = np.asarray(value)
+
+
+FORMAT = Format("pyrecon's own", (".h5",), read, recognize, write, (".h5", ".hdf5"))

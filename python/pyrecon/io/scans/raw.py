@@ -29,6 +29,7 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     # To warn of, if views are taken as evenly spaced.
     doubts: list[str] = field(default_factory=list)
+    flat_places: NDArray[Any] | None = None  # for each flat, the number of views before it
     # Where the file holds a finished scan: its geometry, and more of what a `Scan` has.
     ready: dict[str, Any] = field(default_factory=dict)
 

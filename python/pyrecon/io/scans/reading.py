@@ -17,7 +17,14 @@ from pyrecon.io.containers import petview
 from pyrecon.io.files import PathLike, existing, suffix_of
 from pyrecon.io.scan import Scan, loaded
 from pyrecon.io.scanners.building import scanner_of
-from pyrecon.io.scanners.settings import DATA, GEOMETRY, POSE_FILES, gathered_settings, overridden
+from pyrecon.io.scanners.settings import (
+    DATA,
+    GEOMETRY,
+    POSE_FILES,
+    gathered_settings,
+    located,
+    overridden,
+)
 from pyrecon.io.scanners.trajectories import RTK_TO_WORLD
 from pyrecon.io.scans import data_exchange, pyrecon_hdf5
 from pyrecon.io.scans.raw import Recording
@@ -41,7 +48,8 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
         changes: The same settings as keywords, such as ``arc_deg=360``. They come before the TOML
             file, and that comes before the data's own file.
     """
-    scan = loaded(open_scan(existing(path), gathered_settings(settings, changes)))
+    source, pattern = located(path)
+    scan = loaded(open_scan(source, gathered_settings(settings, pattern | changes)))
     if not scan.emission:  # solvers check counts, where they are not masked
         _checks.floats(f"the scan in {path}", scan.data)
     return scan
@@ -56,14 +64,16 @@ def open_scan(source: Path | Scan, given: Settings, counts: bool = False) -> Sca
         own = {k: v for k, v in vars(source).items() if k not in ("data", "notes", "to_world")}
         recording = Recording(source.data, to_world=source.to_world, ready=own)
         scan = _finished("the scan", recording, given, counts)
-    elif (recording := read_recording(source, given.get("variable"))).ready:
+    elif (recording := read_recording(source, given)).ready:
         scan = _finished(f"the scan in {source}", recording, given, counts)
     else:
         scan = _raw(source, recording, given, counts)
+    scan.grid = recording.ready.get("grid")
     correct(scan)
     fields: dict[str, Any] = recording.ready | {
         "data": scan.data,
         "geometry": scan.geometry,
+        "grid": scan.grid,
         "notes": tuple(scan.notes),
         "to_world": RTK_TO_WORLD if "rtk_geometry" in given else recording.to_world,
         "emission": scan.emission,
@@ -108,8 +118,13 @@ def _raw(path: Path, recording: Recording, given: Settings, counts: bool) -> Raw
     name = f"the scan in {path}"
     scan = RawScan(name, as_stack(recording.data), geometry, stated, recording.notes)
     for kind in ("flats", "darks"):
-        pictures = read_recording(stated[kind]).data if kind in stated else getattr(recording, kind)
+        pictures = (
+            read_recording(*located(stated[kind])).data
+            if kind in stated
+            else getattr(recording, kind)
+        )
         setattr(scan, kind, pictures)
+    scan.flat_places = None if "flats" in stated else recording.flat_places
     for kind in stated.keys() & {"blank", "mask_run"} if not scan.emission else ():
         what = "the mask run" if kind == "mask_run" else kind
         scan.reference = read_companion(what, stated[kind], path, stated, geometry.shape)
@@ -122,18 +137,18 @@ def read_companion(
     """Bins that go with a scan: from a file that is laid out as it is, or another of its arrays."""
     file, variable = Path(source).expanduser(), settings.get("variable")
     if scan and not file.exists() and not file.suffix and suffix_of(scan) in _OF_VARIABLES:
-        recording = read_recording(scan, str(source))
+        recording = read_recording(scan, {"variable": str(source)})
         if recording.ready:
-            recording = data_exchange.read(scan, str(source))
+            recording = data_exchange.read(scan, {"variable": str(source)})
     elif suffix_of(file) == petview.SCAN_SUFFIX:  # which needs no description of its own
         recording = Recording(petview.read_panels(existing(file))[0])
     else:
         try:
-            recording = read_recording(existing(file))
+            recording = read_recording(existing(file), {})
         except ValueError:
             if variable is None:
                 raise
-            recording = read_recording(file, variable)
+            recording = read_recording(file, {"variable": variable})
     if len(shape) < 4:
         _put_axes_in_order(file, recording, settings.get("axes"))
     return _checks.shaped(f"{what} {source}", recording.data, shape, "scan")

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pyrecon._settings import Settings
 from pyrecon.io.containers import tiff
 from pyrecon.io.files import suffix_of
+from pyrecon.io.formats import Format
 from pyrecon.io.scans.raw import Recording
 
 _ROLES = {"darks": {"dark", "darks", "darkfield"}, "flats": {"flat", "flats", "flatfield", "white"}}
@@ -16,7 +18,7 @@ def recognize(path: Path) -> bool:
     return path.is_dir() or suffix_of(path) in tiff.SUFFIXES
 
 
-def read(path: Path, variable: str | None) -> Recording:
+def read(path: Path, given: Settings) -> Recording:
     """A folder holds one series of projections, and any files whose names say flat or dark."""
     if not path.is_dir():
         return Recording(tiff.read_tiff(path))
@@ -38,3 +40,6 @@ def read(path: Path, variable: str | None) -> Recording:
         name = files[odd[0]].name
         recording.doubts.append(f"the files' numbers jump after {name}; is a view missing?")
     return recording
+
+
+FORMAT = Format("TIFF", tiff.SUFFIXES, read, recognize)

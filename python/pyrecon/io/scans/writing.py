@@ -12,7 +12,8 @@ from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.io.files import PathLike, writable
 from pyrecon.io.formats import writer_of, written_suffixes
 from pyrecon.io.scan import Scan
-from pyrecon.io.scans.registry import FORMATS, OWN
+from pyrecon.io.scans.pyrecon_hdf5 import FORMAT as OWN
+from pyrecon.io.scans.registry import FORMATS
 from pyrecon.io.volumes import checked_affine
 from pyrecon.operators.composed import bin_values
 

@@ -1,7 +1,7 @@
 """From a scan's file to an image's file, with neither ever whole in memory."""
 
 import math
-import tempfile
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
@@ -12,22 +12,30 @@ import numpy as np
 
 from pyrecon import _checks, io
 from pyrecon._checks import Floats
-from pyrecon._cluster import Client, connected, results_of
-from pyrecon._runtime import progress_bar
+from pyrecon._cluster import Client, connected
+from pyrecon._runtime import chunks, progress_bar
 from pyrecon._settings import AUTO, Say, Settings
 from pyrecon.geometry import Grid
 from pyrecon.geometry.base import OutOfView
 from pyrecon.io import volumes
 from pyrecon.io.files import writable
-from pyrecon.io.scan import loaded
 from pyrecon.operators import Voxels
 from pyrecon.operators.base import Update
 from pyrecon.pipeline.calls import call_of
 from pyrecon.pipeline.methods import METHODS
 from pyrecon.pipeline.outputs import in_units, placement
+from pyrecon.pipeline.slabs.folder import job_of, work_folder
 from pyrecon.pipeline.slabs.iterative import Iterations
-from pyrecon.pipeline.slabs.parts import Parts
-from pyrecon.pipeline.slabs.plan import band_of, cut, slab_of, why_whole
+from pyrecon.pipeline.slabs.parts import Parts, once
+from pyrecon.pipeline.slabs.plan import (
+    band_of,
+    plan_of,
+    ready_for,
+    room_for_a_task,
+    slab_of,
+    why_whole,
+)
+from pyrecon.pipeline.slabs.spool import spooled
 from pyrecon.solvers import History, Result
 
 _SHOWN = 1 << 23  # voxels that are kept for the preview
@@ -47,21 +55,18 @@ class Stored(Result):
         return f"<Result: in {self._file}, {self.iterations} iterations>"
 
 
-def _solve_slab(parts: Parts, method: str, settings: Settings, number: int) -> Floats:
+def _solve_slab(parts: Parts, method: str, settings: Settings, number: int) -> list[float]:
     """Saves its image, and returns its residuals."""
-    slab, image, residuals = parts.slabs[number], None, []
+    slab, grid = parts.slabs[number], slab_of(parts.grid, parts.slabs[number].solved)
+    result = Result(np.broadcast_to(np.float32(0), grid.shape))
     if slab.rows.stop > slab.rows.start:
-        scan, grid = loaded(band_of(parts.scan, slab.rows)), slab_of(parts.grid, slab.solved)
+        scan = ready_for(METHODS[method].slabs, band_of(parts.scan, slab.rows))
         with suppress(OutOfView):
             call = call_of(method, scan, grid, settings, lambda line: None)
             result = call(call.data)
-            image = result.image[slab.kept.start - slab.solved.start :]
-            residuals = result.history.residual
-    shape = parts.grid_of(number).shape
-    parts.save(
-        np.zeros(shape, np.float32) if image is None else image[: shape[0]], "image", 0, number
-    )
-    return np.array(residuals, np.float32)
+    first = slab.solved.start
+    parts.save(result.image[slab.kept.start - first : slab.kept.stop - first], "image", 0, number)
+    return result.history.residual
 
 
 def _summed(
@@ -82,14 +87,21 @@ def _apart(
     parts: Parts, method: str, settings: Settings, cluster: Client, progress: bool
 ) -> History:
     """The residual counts a row as often as slabs use it."""
-    found, numbers = [], range(len(parts.slabs))
-    with progress_bar(progress, len(numbers), method, "slab") as advance:
-        for residuals in results_of(
-            partial(_solve_slab, parts, method, settings), numbers, cluster
-        ):
-            found += [residuals] * bool(len(residuals))
+    found, count = [], len(parts.slabs)
+    with progress_bar(progress, count, method, "slab") as advance:
+        task = partial(_solve_slab, parts, method, settings)
+        for residuals in parts.each(task, "solved", count, cluster):
+            found += [residuals] * bool(residuals)
             advance(1)
     return History(np.linalg.norm(found, axis=0).tolist() if found else [])
+
+
+def _require_disk(target: Path, count: float) -> None:
+    if count > (free := shutil.disk_usage(target.resolve().parent).free):
+        raise OSError(
+            f"cannot write {target}: its slabs need {count / 1e9:.3g} GB, and the disk has "
+            f"{free / 1e9:.3g} GB free"
+        )
 
 
 def in_slabs(
@@ -109,30 +121,39 @@ def in_slabs(
     scan.geometry._check_grid(grid)
     target, kind = writable(output, volumes.STREAMED_SUFFIXES), METHODS[method].slabs
     count = None if settings.get("slabs", AUTO) == AUTO else settings["slabs"]
+    job, size = job_of(method, scan, grid, settings, source), 4.0 * math.prod(grid.shape)
     with (
         connected(client) as cluster,
-        tempfile.TemporaryDirectory(
-            None, ".slabs-", target.resolve().parent, ignore_cleanup_errors=True
-        ) as folder,
+        work_folder(target, job, bool(settings.get("restart"))) as folder,
     ):
-        workers = 0 if cluster is None else max(1, sum(cluster.nthreads().values()))
-        parts = Parts(scan, Path(folder), grid, *cut(kind, scan, grid, count, workers))
-        history = (_summed if kind == "summed" else _apart)(
-            parts, method, settings, cluster, progress
-        )
+        if any(folder.glob("[!.]*.npy")):
+            say(f"going on from the slabs in {folder}")
+        else:
+            _require_disk(target, size)
+        # A job that goes on is cut as before, whatever memory there is now.
+        workers = 1 if cluster is None else max(1, sum(cluster.nthreads().values()))
+        limits = once(folder / "plan.json", lambda: (room_for_a_task(bool(cluster)), workers))
+        parts = Parts(scan, folder, grid, plan_of(kind, scan, grid, count, *limits))
+        solve, slabs = _summed if kind == "summed" else _apart, parts.slabs
+        history = solve(spooled(parts, cluster), method, settings, cluster, progress)
         step = math.ceil((math.prod(grid.shape) / _SHOWN) ** (1 / 3))
         shown: list[Any] = []
+        cramped = kind != "summed" and shutil.disk_usage(folder).free < 1.05 * size
 
         def images() -> Iterator[Floats]:
-            for number, slab in enumerate(parts.slabs):
-                image = in_units(
-                    scan, parts.load("image", len(history) * (kind == "summed"), number)
-                )
-                shown.append(np.array(image[-slab.kept.start % step :: step, ::step, ::step]))
-                yield image
+            for number, slab in enumerate(slabs):
+                name, first = ("image", len(history) * (kind == "summed"), number), slab.kept.start
+                for part in chunks(slab.kept.stop - first, math.prod(grid.shape[1:]), _SHOWN):
+                    image = in_units(scan, np.array(parts.load(*name)[part]))
+                    shown.append(image[-(first + part.start) % step :: step, ::step, ::step].copy())
+                    yield image
+                if cramped:
+                    parts.undo("solved", number, *name)
 
         volumes.write_slabs(target, grid.shape, placement(scan, grid), images())
-    say(f"wrote {output}, in {len(parts.slabs)} slabs")
+    say(f"wrote {output}, in {len(slabs)} slabs")
+    if kind == "overlapping" and len(slabs) > 1:
+        say("the slabs overlap and are solved apart, so the image is near to that of a whole job")
     coarse = [axis[::step] for axis in grid.coordinates()]
     sizes = np.multiply(grid.spacing, step)
     thinned = Grid([len(axis) for axis in coarse], sizes, [axis.mean() for axis in coarse])

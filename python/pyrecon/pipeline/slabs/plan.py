@@ -8,14 +8,17 @@ import numpy as np
 
 from pyrecon import _memory, io
 from pyrecon._settings import Settings, flag_of
-from pyrecon._stack import SMALL, Selection, Stack, as_stack
+from pyrecon._stack import SMALL, Corrected, Held, Selection, Stack, as_stack
 from pyrecon.geometry import Grid
 from pyrecon.io.scan import loaded
 from pyrecon.pipeline.methods import METHODS
 from pyrecon.pipeline.settings import BASIS, MODEL
 
 # The images and the scans, of 4 bytes a value, that a method holds at once.
-_ARRAYS = {"exact": (1.2, 2.0), "overlapping": (5.0, 4.0), "summed": (5.0, 4.0)}
+_ARRAYS = {"exact": (1.1, 2.5), "overlapping": (4.5, 4.0), "summed": (4.5, 4.0)}
+_BATCH = 64  # FBP holds about so many views at a time
+_LONG_JOB = 2e10  # voxels times views
+_REREAD = 3  # times, beyond which a scan that is costly to read is copied first
 _USABLE = 0.6  # of the free memory; the rest is for reading and correcting
 _LARGEST_TASK = 4e9  # bytes; larger slabs are no faster, and more is lost when a job is killed
 _TASK_ON_CLUSTER = 1.3e9  # whose workers' memory is not known here
@@ -48,10 +51,20 @@ def band_of(scan: io.Scan, rows: slice) -> io.Scan:
     return replace(scan, geometry=scan.geometry._band(rows), **cut)
 
 
-def _bytes(kind: str, scan: io.Scan, grid: Grid, slices: int, rows: slice) -> float:
-    views, _, columns = scan.geometry.shape
-    sizes = (slices * math.prod(grid.shape[1:]), views * (rows.stop - rows.start) * columns)
-    return 4 * float(np.dot(_ARRAYS[kind], sizes))
+def _is_streamed(kind: str, data: Stack) -> bool:
+    """Whether the solver reads the views as it goes."""
+    return kind == "exact" and data.size > SMALL and data.grain[0] <= _BATCH // 2
+
+
+def ready_for(kind: str, scan: io.Scan) -> io.Scan:
+    streamed = _is_streamed(kind, as_stack(scan.data)) and not scan.emission
+    return scan if streamed else loaded(scan)
+
+
+def _bytes(kind: str, data: Stack, grid: Grid, slices: int, rows: slice) -> float:
+    views = min(len(data), _BATCH) if _is_streamed(kind, data) else len(data)
+    bins = views * (rows.stop - rows.start) * data.columns
+    return 4 * float(np.dot(_ARRAYS[kind], (slices * math.prod(grid.shape[1:]), bins)))
 
 
 def why_whole(method: str, scan: io.Scan, settings: Settings) -> str | None:
@@ -79,18 +92,29 @@ def needs_slabs(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> b
     if grid.ndim != 3 or why_whole(method, scan, settings):
         return False
     kind, rows = METHODS[method].slabs, scan.geometry._rows_seeing(grid)
-    need = _bytes(kind, scan, grid, grid.shape[0], rows)
+    need = _bytes(kind, as_stack(scan.data), grid, grid.shape[0], rows)
     return need > max(4.0 * SMALL, _memory.available() * (_USABLE if kind == "exact" else 1))
 
 
+def previewed(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> Grid | None:
+    """The one slice to which a large job is cut down if only its picture is wanted."""
+    large = grid.ndim == 3 and math.prod(grid.shape) * len(scan.data) > _LONG_JOB
+    if not large or grid.shape[0] == 1 or METHODS[method].slabs != "exact":
+        return None
+    middle = slice(grid.shape[0] // 2, grid.shape[0] // 2 + 1)
+    return None if why_whole(method, scan, settings) else slab_of(grid, middle)
+
+
 def needed_part(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> io.Scan:
-    """In memory. An iterative method is given all rows if they fit, so that its residual and its
-    checkpoints do not depend on the grid."""
+    """An iterative method is given all rows if they fit, so that its residual and its checkpoints
+    do not depend on the grid."""
     if scan.data.size > SMALL and grid.ndim == 3 and not why_whole(method, scan, settings):
         kind, rows = METHODS[method].slabs, scan.geometry._rows_seeing(grid)
-        whole = _bytes(kind, scan, grid, grid.shape[0], slice(0, scan.geometry.shape[1]))
+        whole = _bytes(
+            kind, as_stack(scan.data), grid, grid.shape[0], slice(0, scan.geometry.shape[1])
+        )
         if rows.stop > rows.start and (kind == "exact" or whole > _memory.available()):
-            scan = band_of(scan, rows)
+            return ready_for(kind, band_of(scan, rows))
     return loaded(scan)
 
 
@@ -117,32 +141,55 @@ def _slabs(kind: str, seen: Any, count: int) -> list[Slab]:
     return slabs
 
 
-def cut(
-    kind: str, scan: io.Scan, grid: Grid, count: int | None, workers: int
-) -> tuple[list[Slab], list[slice]]:
-    """The slabs, and a "summed" method's runs of views. ``workers`` is 0 without a cluster."""
-    room = _TASK_ON_CLUSTER if workers else min(_USABLE * _memory.available(), _LARGEST_TASK)
-    slices, shape = grid.shape[0], scan.geometry.shape
+@dataclass(frozen=True)
+class Plan:
+    """``runs`` are a "summed" method's runs of views. ``spool`` is the axis along which the scan is
+    first copied to disk, and the pieces; it has none if no copy is needed."""
+
+    slabs: list[Slab]
+    runs: list[slice]
+    spool: tuple[int, list[slice]]
+
+
+def plan_of(
+    kind: str, scan: io.Scan, grid: Grid, count: int | None, room: float, least: int
+) -> Plan:
+    """For tasks of ``room`` bytes: ``count`` slabs, or else as few as fit, from ``least`` on."""
+    data, slices = as_stack(scan.data), grid.shape[0]
+
+    def parts_of(size: int, arrays: float) -> int:
+        return max(least, math.ceil(4 * size * arrays / room))
+
+    axis = int(data.grain[0] > _BATCH // 2)
+    spool = (axis, even_parts(data.shape[axis], parts_of(data.size, 3)))
     if kind == "summed":
-        by_image, by_scan = (
-            max(workers, math.ceil(4 * math.prod(own) * sum(_ARRAYS[kind]) / 1.5 / room))
-            for own in (grid.shape, shape)
-        )
-        count = count or by_image
-        every = np.tile([0, shape[1]], (slices, 1))
-        return _slabs(kind, every, count), even_parts(shape[0], max(by_scan, min(count, 4)))
+        count = count or parts_of(math.prod(grid.shape), 6)
+        runs = even_parts(len(data), max(parts_of(data.size, 6), min(count, 4)))
+        costly = data.size > SMALL and (axis or isinstance(data, Corrected))
+        every = np.tile([0, data.rows], (slices, 1))
+        return Plan(_slabs(kind, every, count), runs, spool if costly else (0, []))
     bands = [scan.geometry._rows_seeing(slab_of(grid, slice(z, z + 1))) for z in range(slices)]
     seen = np.array([(rows.start, rows.stop) for rows in bands])
 
-    def need(count: int) -> float:
-        return max(
-            _bytes(kind, scan, grid, slab.solved.stop - slab.solved.start, slab.rows)
-            for slab in _slabs(kind, seen, count)
-        )
+    def fitted(data: Stack) -> list[Slab]:
+        def need(count: int) -> float:
+            return max(
+                _bytes(kind, data, grid, slab.solved.stop - slab.solved.start, slab.rows)
+                for slab in _slabs(kind, seen, count)
+            )
 
-    if count is None:
         # A cone's rows see far beyond a slab, so very thin slabs save next to nothing.
-        room, count = max(room, 1.15 * need(slices)), max(workers, 1)
-        while count < slices and need(count) > room:
-            count += 1 + count // 8
-    return _slabs(kind, seen, count), []
+        tried, enough = count or least, max(room, 1.15 * need(slices))
+        while not count and tried < slices and need(tried) > enough:
+            tried += 1 + tried // 8
+        return _slabs(kind, seen, tried)
+
+    slabs = fitted(data)
+    read = sum(max(slab.rows.stop - slab.rows.start, data.grain[1]) for slab in slabs)
+    if data.size <= SMALL or data.grain == (1, 1) or read <= _REREAD * np.ptp(seen):
+        return Plan(slabs, [], (0, []))
+    return Plan(fitted(Held(np.broadcast_to(0, data.shape))), [], spool)
+
+
+def room_for_a_task(on_cluster: bool) -> float:
+    return _TASK_ON_CLUSTER if on_cluster else min(_USABLE * _memory.available(), _LARGEST_TASK)

@@ -1,0 +1,3 @@
+from pyrecon.io.formats import Format
+
+FORMAT = Format("edf", (), print)
