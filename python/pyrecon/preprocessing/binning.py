@@ -1,6 +1,8 @@
 """Larger pixels, for less noise and less work."""
 
 from collections.abc import Sequence
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +24,10 @@ def bin_detector(
     sizes = _checks.shape("size", np.broadcast_to(size, 2).tolist())[3 - values.ndim :]
     if any(own > length for own, length in zip(sizes, values.shape[1:], strict=True)):
         raise ValueError(f"size is {size}, but the detector has {values.shape[1:]} pixels")
-    sums = np.exp(-values) if transmissions else values
+    sums: Any = np.exp(-values) if transmissions else values
     for axis, own in enumerate(sizes, 1):
         lines = np.moveaxis(sums, axis, 0)
         end = len(lines) // own * own
-        sums = np.moveaxis(sum(lines[first:end:own] for first in range(own)), 0, axis)
+        sums = np.moveaxis(reduce(np.add, (lines[first:end:own] for first in range(own))), 0, axis)
     means = sums / np.float32(np.prod(sizes))
     return _checks.as_floats(-np.log(means) if transmissions else means)

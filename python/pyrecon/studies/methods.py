@@ -26,7 +26,7 @@ def _reconstruct(scan: Measurement, solver: str, basis: str, **options: Any) -> 
     """Stored studies know it by this name and these keywords."""
     known = _known(solver)
     options = {known.renamed.get(name, name): value for name, value in options.items()}
-    settings = known.own_defaults(options) | {"grid": scan.grid}
+    settings: dict[str, Any] = known.own_defaults(options) | {"grid": scan.grid}
     if not known.direct:
         model = {"model": "joseph"} if basis == "voxels" and known.data == "counts" else {}
         settings = model | settings | {"basis": basis, "exact_tilt": True}

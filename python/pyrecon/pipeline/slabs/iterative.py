@@ -9,7 +9,7 @@ import numpy as np
 
 from pyrecon import _checks, _core
 from pyrecon._checks import Floats, Indices
-from pyrecon._cluster import Client, results_of
+from pyrecon._cluster import Client
 from pyrecon.geometry.base import OutOfView
 from pyrecon.operators import Projector, Voxels
 from pyrecon.operators.base import Update, reciprocal
@@ -70,16 +70,16 @@ class Iterations:
         data: Any = self.parts.read("data", self.parts.runs[run])
         return checked_counts("counts", data) if self.emission else _checks.floats("data", data)
 
-    def survey(self, run: int) -> tuple[list[slice], float, float]:
+    def survey(self, run: int) -> tuple[list[tuple[int, int]], float, float]:
         """Saves the rays' lengths. Returns the bands, the greatest length, and the data's sum."""
-        sums, bands = self._blank(run), [slice(0, 0)] * len(self.parts.slabs)
+        sums, bands = self._blank(run), [(0, 0)] * len(self.parts.slabs)
         ones = self._projections(
             run, lambda slab: np.ones(self.parts.grid_of(slab).shape, np.float32)
         )
         for slab, lengths in ones:
             sums += lengths
             if (rows := np.flatnonzero(lengths.any(axis=(0, 2)))).size:
-                bands[slab] = slice(int(rows[0]), int(rows[-1]) + 1)
+                bands[slab] = (int(rows[0]), int(rows[-1]) + 1)
         if not self.emission:
             self.parts.save(sums, "lengths", run)
         return bands, float(sums.max()), float(self._data(run).sum(dtype=np.float64))
@@ -132,20 +132,20 @@ class Iterations:
         self.parts.save(_checks.floats("the image", image), "image", iteration + 1, slab)
 
     def solve(self, iterations: int, client: Client, advance: Callable[[int], object]) -> History:
-        def each(task: Callable[[int], Any], items: list[Any]) -> list[Any]:
-            return list(results_of(task, range(len(items)), client))
+        def each(task: Callable[[int], Any], name: str, items: list[Any]) -> list[Any]:
+            return list(self.parts.each(task, name, len(items), client))
 
         runs, slabs, history = self.parts.runs, self.parts.slabs, History()
-        bands, longest, totals = zip(*each(self.survey, runs), strict=True)
-        self.bands, self.grazing = list(bands), GRAZING * max(longest)
-        sensitivity = sum(each(self.weigh, slabs))
-        each(
-            partial(self.begin, sum(totals) / max(sensitivity, 1e-300) if self.emission else 0),
-            slabs,
-        )
+        bands, longest, totals = zip(*each(self.survey, "surveyed", runs), strict=True)
+        self.bands = [[slice(*rows) for rows in own] for own in bands]
+        self.grazing = GRAZING * max(longest)
+        sensitivity = sum(each(self.weigh, "weighed", slabs))
+        level = sum(totals) / max(sensitivity, 1e-300) if self.emission else 0
+        each(partial(self.begin, level), "begun", slabs)
         for iteration in range(iterations):
-            history.residual.append(sum(each(partial(self.compare, iteration), runs)) ** 0.5)
-            each(partial(self.correct, iteration), slabs)
+            squares = each(partial(self.compare, iteration), f"compared-{iteration}", runs)
+            history.residual.append(sum(squares) ** 0.5)
+            each(partial(self.correct, iteration), f"corrected-{iteration}", slabs)
             self.parts.forget("image", iteration)
             self.parts.forget("bins", iteration)
             advance(1)
