@@ -161,7 +161,7 @@ def test_typed_files_in_any_encoding(tmp_path, encoding):
         ("source_to_axis = 60", "", "needs source_to_axis"),
         ("arc_deg", "step_deg = 1\narc_deg", "only one of"),
         ("arc_deg", "rows = 40\narc_deg", "rows is set to 40"),
-        ("arc_deg", "version = 2\narc_deg", "newer pyrecon"),
+        ("arc_deg", "version = 3\narc_deg", "newer pyrecon"),
     ],
 )
 def test_bad_settings_name_the_cause(tmp_path, old, new, words):

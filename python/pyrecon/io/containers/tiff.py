@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrecon import _memory
+from pyrecon._runtime import extra
 from pyrecon.io.files import reading, warn
 
 SUFFIXES = (".tif", ".tiff")
@@ -41,51 +43,81 @@ def opened(path: Path, **flags: Any) -> Iterator[Any]:
         tifffile.logger().removeHandler(complaints)
 
 
-def pages_of(file: Any) -> NDArray[Any]:
+def parts_of(file: Any) -> list[Any]:
+    """Its series, or its pages. Either has a ``keyframe``, a ``shape`` and ``asarray``."""
+    first = file.pages.first
+    plain = not (file.pages.is_multipage or file.is_imagej or file.is_ome or file.is_stk)
+    # Finding the series takes longer than all else. A description may promise more than a page.
+    if plain and first.ndim == 2 and not re.search(r"shape\W+\d+, ?\d+,", first.description):
+        parts = [first]
+    else:
+        # tifffile sorts plain pages into series by how they are stored, which would shuffle them.
+        mixed = len(file.series) > 1 and file.series[0].kind == "generic"
+        parts = list(file.pages if mixed else file.series)
     # A stack of three or four grey pages is often saved as planar colour by mistake.
-    if file.series[0].axes.endswith("S"):
+    if parts[0].axes.endswith("S"):
         raise ValueError("it holds colour pictures, and grey values are needed")
-    _memory.require(
-        2 * sum(series.nbytes for series in file.series), f"{file.filename}, a TIFF file,"
-    )
-    # tifffile sorts plain pages into series by how they are stored, which would shuffle them.
-    mixed = len(file.series) > 1 and file.series[0].kind == "generic"
-    parts = [_upright(part.asarray(), part) for part in (file.pages if mixed else file.series)]
-    if len({part.shape[-2:] for part in parts}) > 1:
-        raise ValueError("its pages differ in size")
-    shown = file.pages.first.tags.valueof(262, 1)
+    shown = first.tags.valueof(262, 1)
     if shown not in (1, 2) and not file.is_imagej and parts[0].dtype != bool:
         folder = Path(file.filehandle.path).parent  # so that a thousand files warn once
         warn(
             folder,
             f"a TIFF file in it is {getattr(shown, 'name', shown)}; its values are read as stored",
         )
+    return parts
+
+
+def pages_of(file: Any) -> NDArray[Any]:
+    stored = parts_of(file)
+    _memory.require(2 * sum(part.nbytes for part in stored), f"{file.filename}, a TIFF file,")
+    for part in stored:
+        require_codec(part.keyframe)
+    parts = [upright(part.asarray(), orientation_of(part)) for part in stored]
+    if len({part.shape[-2:] for part in parts}) > 1:
+        raise ValueError("its pages differ in size")
     planes = (part.reshape(-1, *part.shape[-2:]) for part in parts)
     array = parts[0] if len(parts) == 1 else np.concatenate(list(planes))
-    return _calibrated(array, file.imagej_metadata or {})
+    table = calibration_of(file, array.dtype)
+    return array if table is None else np.asarray(table[array])
 
 
-def _upright(array: NDArray[Any], part: Any) -> NDArray[Any]:
-    """By the Orientation tag, which tells where the first row and column belong."""
-    code = part.keyframe.tags.valueof(274, 1)
+def require_codec(page: Any) -> None:
+    import tifffile
+
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor > 2:
+        name = getattr(page.compression, "name", page.compression)
+        extra("imagecodecs", "scanners", f"its compression, {name}, is in imagecodecs, which")
+
+
+def orientation_of(part: Any) -> int:
+    """The tag that tells where the first row and column belong."""
+    return int(part.keyframe.tags.valueof(274, 1))
+
+
+def upright(array: NDArray[Any], code: int) -> NDArray[Any]:
     array = array[..., :: -1 if code in (3, 4, 6, 7) else 1, :: -1 if code in (2, 3, 7, 8) else 1]
     return array.swapaxes(-1, -2) if code > 4 else array
 
 
-def _calibrated(array: NDArray[Any], imagej: dict[str, Any]) -> NDArray[Any]:
-    """ImageJ's function of 8 or 16 bits. It keeps signed values as a straight line too."""
+def calibration_of(file: Any, dtype: np.dtype[Any]) -> NDArray[Any] | None:
+    """ImageJ's function of 8 or 16 bits, as a table. It keeps signed values as a line too."""
+    imagej = file.imagej_metadata or {}
     function = imagej.get("cf", 20)
-    terms = [float(imagej[f"c{n}"]) for n in range(5) if f"c{n}" in imagej]
-    if function == 20 or array.dtype not in (np.uint8, np.uint16, np.int16):
-        return array
+    terms = tuple(float(imagej[f"c{n}"]) for n in range(5) if f"c{n}" in imagej)
+    if function == 20 or dtype not in (np.uint8, np.uint16, np.int16):
+        return None
     if function not in (0, 1, 2, 3) or not terms:
         raise ValueError(
             f"its ImageJ calibration (cf={function}) is no polynomial; save it as 32-bit in ImageJ"
         )
-    table = np.polyval(terms[function + 1 :: -1], np.arange(256**array.itemsize))
-    table = np.roll(table, 32768 * (array.dtype == np.int16))
-    table = table.clip(0 if imagej.get("zeroclip") else -np.inf)
-    return np.asarray(table.astype(np.int16 if terms == [-32768, 1] else np.float32)[array])
+    return _table(terms[: function + 2], dtype, bool(imagej.get("zeroclip")))
+
+
+@lru_cache(maxsize=8)
+def _table(terms: tuple[float, ...], dtype: np.dtype[Any], clipped: bool) -> NDArray[Any]:
+    table = np.polyval(terms[::-1], np.arange(256**dtype.itemsize))
+    table = np.roll(table, 32768 * (dtype == np.int16)).clip(0 if clipped else -np.inf)
+    return np.asarray(table.astype(np.int16 if terms == (-32768, 1) else np.float32))
 
 
 def read_tiff(path: Path, **flags: Any) -> NDArray[Any]:
@@ -110,7 +142,8 @@ def files_in(folder: Path) -> list[Path]:
     return sorted(files, key=_natural)
 
 
-def _stack(files: list[Path]) -> NDArray[Any]:
+def read_pictures(folder: Path) -> NDArray[Any]:
+    files = files_in(folder)
     alone = {"is_ome": False}  # or each file of an OME set would bring all the others
     first = read_tiff(files[0], **alone)
     _memory.require_array((len(files), *first.shape), first.itemsize, f"{files[0].parent}, a stack")
@@ -124,7 +157,3 @@ def _stack(files: list[Path]) -> NDArray[Any]:
             )
         stack[index] = picture
     return stack.reshape(-1, *first.shape[-2:])
-
-
-def read_pictures(folder: Path) -> NDArray[Any]:
-    return _stack(files_in(folder))
