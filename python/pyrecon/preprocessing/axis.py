@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats
+from pyrecon._stack import Held, Stack
 from pyrecon.geometry.arcs import Arc
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.orbit import Orbit
+from pyrecon.preprocessing import sampling
 
 _MOST_VIEWS = 180  # that are compared with their opposites
 _COARSE_COLUMNS = 128
@@ -29,14 +31,19 @@ def find_axis(geometry: Geometry, data: ArrayLike, *, row: float | None = None) 
     """
     orbit, views = _checked(geometry, data)
     middle = (orbit.center_row or 0.0) if row is None else _checks.number("row", row)
-    if row is not None and not 0 <= middle <= views.shape[1] - 1:
-        raise ValueError(f"row must be from 0 to {views.shape[1] - 1}, got {row}")
+    if row is not None and not 0 <= middle <= views.rows - 1:
+        raise ValueError(f"row must be from 0 to {views.rows - 1}, got {row}")
     # Rows on both sides alike, so that a tilt cancels.
-    middle = float(np.clip(middle, 0, views.shape[1] - 1))
-    reach = min(middle, views.shape[1] - 1 - middle)
+    middle = float(np.clip(middle, 0, views.rows - 1))
+    reach = min(middle, views.rows - 1 - middle)
     if row is not None or not orbit._parallel:
-        reach = min(reach, views.shape[1] / 8)
-    column, mismatch = _Opposites(orbit, _bands(views, middle, reach)).best_axis()
+        reach = min(reach, views.rows / 8)
+    rows = sampling.rows_near(views, middle, reach)
+    count = min(3 if sampling.is_large(views) else _BANDS, -(-len(rows) // 4))
+    bands = [range(part[0], part[-1] + 1) for part in np.array_split(np.array(rows), count)]
+    chosen = sampling.spread_views(views, orbit.angles)
+    sample = sampling.band_means(views, chosen, sampling.thinned(views, chosen, bands))
+    column, mismatch = _Opposites(orbit._with_views(chosen), sample.transpose(1, 2, 0)).best_axis()
     if mismatch > _POOR_MATCH:
         warnings.warn(
             f"opposite views agree poorly even at the best axis, column {column:.1f}; check the "
@@ -51,14 +58,17 @@ def find_tilt(geometry: Geometry, data: ArrayLike) -> tuple[float, float]:
     from scipy.stats import siegelslopes
 
     orbit, views = _checked(geometry, data)
-    rows = views.shape[1]
+    rows = views.rows
     if rows < 16:
         raise ValueError(f"finding a tilt needs a detector of 16 rows or more, got {rows}")
     found = []
-    for row in np.linspace(0.1, 0.9, 9) * (rows - 1):
-        bands = _bands(views, row, rows / 24)
-        if np.ptp(bands) > 0:
-            found.append((row, *_Opposites(orbit, bands).best_axis()))
+    chosen = sampling.spread_views(views, orbit.angles)
+    bands = [sampling.rows_near(views, at * (rows - 1), rows / 24) for at in np.arange(1, 10) / 10]
+    bands = sampling.thinned(views, chosen, bands)
+    for band, sinogram in zip(bands, sampling.band_means(views, chosen, bands), strict=True):
+        if np.ptp(sinogram) > 0:
+            opposites = _Opposites(orbit._with_views(chosen), sinogram[..., None])
+            found.append((np.mean(band), *opposites.best_axis()))
     heights, columns, mismatches = np.reshape(found, (-1, 3)).T
     good = mismatches < _POOR_MATCH
     if np.count_nonzero(good) < 3:
@@ -68,27 +78,21 @@ def find_tilt(geometry: Geometry, data: ArrayLike) -> tuple[float, float]:
     return float(column), float(np.arctan(slope * width / height))
 
 
-def _checked(geometry: Geometry, data: ArrayLike) -> tuple[Orbit, Floats]:
+def _checked(geometry: Geometry, data: ArrayLike) -> tuple[Orbit, Stack]:
     if not checked_geometry(geometry)._has_axis or geometry._helix():
         raise ValueError("finding the axis needs a ParallelBeam, a FanBeam or a circular ConeBeam")
     orbit = cast(Orbit, geometry)
     if orbit.columns < 8:
         raise ValueError(f"finding the axis needs 8 columns or more, got {orbit.columns}")
-    values = orbit._checked_data(data)
-    return orbit, values.reshape(len(values), -1, orbit.columns)
-
-
-def _bands(views: Floats, middle: float, reach: float) -> Doubles:
-    """A few sinograms (view, column, band), each the mean of some rows around ``middle``."""
-    rows = np.flatnonzero(np.abs(np.arange(views.shape[1]) - middle) <= reach + 0.5)
-    parts = np.array_split(rows, min(_BANDS, -(-len(rows) // 4)))
-    return np.stack([views[:, p[0] : p[-1] + 1].mean(axis=1, dtype=np.float64) for p in parts], -1)
+    if isinstance(data, Stack) and data.shape == orbit.shape:
+        return orbit, data
+    return orbit, Held(_checks.shaped("data", data, orbit.shape, "geometry", orbit._axes))
 
 
 class _Opposites:
     """Compares the ray (b, γ) with (b + π − 2γ, −γ), which is the same line."""
 
-    def __init__(self, orbit: Orbit, sinograms: Doubles) -> None:
+    def __init__(self, orbit: Orbit, sinograms: Floats) -> None:
         self.orbit = orbit
         arc = Arc.of(orbit.angles, 2 * np.pi)
         angles, first = np.unique(arc.positions, return_index=True)
