@@ -51,3 +51,21 @@ def test_a_steep_helix_with_wide_columns_puts_a_ball_at_its_height(pitch):
     angles = np.arange(-90, 91) * np.pi / 60
     geometry = pr.PiHelix(angles, rows=50, columns=24, radius=80, pitch=pitch, fan_angle=0.9)
     assert found_centre(geometry, (1, 5, -8), 8)[0] == pytest.approx(1, abs=0.08)
+
+
+@pytest.mark.parametrize("cutoff", [1.0, 0.6])
+@pytest.mark.parametrize(
+    ("name", "window"),
+    [
+        ("ramp", np.ones_like),
+        ("shepp-logan", lambda f: np.sin(np.pi * f / 2) / (np.pi * f / 2)),
+        ("cosine", lambda f: np.cos(np.pi * f / 2)),
+        ("hamming", lambda f: 0.08 + 0.92 * np.cos(np.pi * f / 2) ** 2),
+        ("hann", lambda f: np.cos(np.pi * f / 2) ** 2),
+    ],
+)
+def test_a_window_is_stretched_to_end_at_the_cutoff(name, window, cutoff):
+    frequencies, places = np.array([0.1, 0.3, 0.5, 0.8]), np.arange(-200, 201)  # Nyquist's is 1
+    waves = np.cos(np.pi * frequencies[:, None] * places) * np.exp(-((places / 60) ** 2))
+    gains = frequencies / 2 * window(frequencies / cutoff) * (frequencies < cutoff)
+    np.testing.assert_allclose(filtered(waves, name, cutoff)[:, 200], gains, atol=5e-4)
