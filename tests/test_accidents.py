@@ -97,17 +97,22 @@ def test_a_header_that_promises_too_much(tmp_path):
         f"type: float\ndimension: 3\nsizes: {size} {size} {size}\nendian: little\nencoding: gzip"
     )
     (tmp_path / "a.nrrd").write_text(f"NRRD0004\n{header}\n\nx")
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.create_dataset("exchange/data", (size,) * 3, "f", chunks=(1, 64, 64))
     pr.io.write_volume(tmp_path / "a.nii", np.ones((2, 2, 2), "f"))
     raw = bytearray((tmp_path / "a.nii").read_bytes())
     struct.pack_into("=3h", raw, 42, size, size, size)
     (tmp_path / "a.nii").write_bytes(raw)
     with pytest.raises(ValueError, match=r"truncated.*30000 × 30000 × 30000"):
         pr.io.read_volume(tmp_path / "a.nii")
-    for name in ("a.npy", "a.nrrd", "a.h5"):
+    for name in ("a.npy", "a.nrrd"):
         with pytest.raises(MemoryError, match=r"30,000 × 30,000 needs about \d+\.0 TB"):
-            (pr.io.read_scan if name == "a.h5" else pr.io.read_volume)(tmp_path / name)
+            pr.io.read_volume(tmp_path / name)
+
+
+def test_a_scan_that_cannot_fit_is_refused_before_it_is_sampled(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:  # not one view fits, so a fault shows at once
+        file.create_dataset("exchange/data", (300_000,) * 3, "f", chunks=(1, 64, 64))
+    with pytest.raises(MemoryError, match=r"(300,000 × ){2}300,000 needs about [\d.]+ PB"):
+        pr.io.read_scan(tmp_path / "a.h5")
 
 
 def work(number):
