@@ -127,4 +127,4 @@ def test_damaged_tiffs(tmp_path_factory, storage, pages, place, noise):
         stack = stack_of([file])
         assert stack.read(rows=slice(0, 1)).shape == (len(stack), 1, stack.columns)
     except ValueError as error:
-        assert file.name in str(error)  # noqa: PT017
+        assert file.name in str(error)

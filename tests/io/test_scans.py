@@ -96,9 +96,10 @@ def test_a_folder_of_tiffs_sorts_naturally_and_holds_its_flats(tmp_path):
     (tmp_path / "proj_7.tif").unlink()
     with pytest.warns(UserWarning, match="jump after proj_6.tif"):
         pr.io.read_scan(tmp_path, step_deg=10, **PLACED)
+    tifffile.imwrite(tmp_path / "proj_7.tif", COUNTS[7])
     tifffile.imwrite(tmp_path / "thumbnail.tif", COUNTS[0])
-    with pytest.raises(ValueError, match="one series"):
-        pr.io.read_scan(tmp_path, step_deg=10, **PLACED)
+    check(scan := pr.io.read_scan(tmp_path, step_deg=10, **PLACED))
+    assert "left out thumbnail.tif" in scan.notes[0]
 
 
 def test_a_tiff_of_counts_finds_its_open_beam_and_axis(tmp_path):

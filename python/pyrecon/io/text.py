@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_COUNTERS = r"view|index|frame|projection|image|number|no\.?|i|n"
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _MISSING = re.compile(r"(?im)^[ \t\"]*(nan|n/?a|null|none|#N/A|#[A-Z/0]+[!?])[ \t\",;]*$")
 
@@ -44,18 +43,6 @@ def decoded(raw: bytes) -> str:
     return "\n".join("".join(plain).replace("\u2212", "-").splitlines())
 
 
-def _without_counter(lines: list[str]) -> list[str]:
-    """Under a heading such as "view, angle", the column that does not count the rows."""
-    for start, line in enumerate(lines):
-        if found := re.fullmatch(rf"(?i)\"?({_COUNTERS})\"? *([,;\t]) *[^,;\t]+", line):
-            cells = [row.partition(found[2]) for row in lines[start + 1 :]]
-            counts = [count.strip(' "') for count, _, _ in cells if count]
-            counted = all(map(str.isdecimal, counts)) and (np.diff([*map(int, counts)]) == 1).all()
-            if counted and all(rest for count, _, rest in cells if count):
-                return [*lines[:start], line.partition(found[2])[2], *(c[2] for c in cells)]
-    return lines
-
-
 def read_numbers(path: Path) -> tuple[list[float], str]:
     """A list of numbers, one on each line or all on one, and the title lines above them."""
     rows: list[tuple[int, list[str]]] = []
@@ -64,7 +51,7 @@ def read_numbers(path: Path) -> tuple[list[float], str]:
     if missing := _MISSING.search(text):
         number = text.count("\n", 0, missing.start()) + 1
         raise ValueError(f"{path}, line {number}: {missing[1]!r} is not a number")
-    lines = _without_counter([line.split("#")[0].strip(" \t,;") for line in text.splitlines()])
+    lines = [line.split("#")[0].strip(" \t,;") for line in text.splitlines()]
     filled = [line for line in lines if re.match(r"[\"'\s]*[+-]?[.,]?\d", line)]
     # Commas part the numbers only where they cannot be decimal commas.
     decimal = not any("." in line or ", " in line for line in filled) and (
@@ -73,7 +60,7 @@ def read_numbers(path: Path) -> tuple[list[float], str]:
     for number, line in enumerate(lines, 1):
         cells = re.split(r"[;\s]+" if decimal else r"[,;\s]+", re.sub("[\"'°]", " ", line).strip())
         cells = [cell.replace(",", ".") for cell in cells if cell]
-        wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        wrong = [cell for cell in cells if not NUMBER.fullmatch(cell)]
         if cells and not wrong:
             rows.append((number, cells))
         elif wrong and (rows or (len(cells) == 1 and line in filled)):
@@ -113,7 +100,7 @@ def read_rows(path: Path) -> list[list[float]]:
         cells = (
             re.split(r"[;\s]+", line.replace(",", ".")) if decimal else re.split(r"[,;\s]+", line)
         )
-        wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        wrong = [cell for cell in cells if not NUMBER.fullmatch(cell)]
         if not line or (wrong and not rows and 2 * len(wrong) >= len(cells)):
             continue
         if wrong:

@@ -12,8 +12,8 @@ from pyrecon._settings import AUTO as AUTO
 from pyrecon._settings import Setting, choice, count, number, number_or_auto, switch, text
 from pyrecon._settings import Settings as Settings
 from pyrecon.corrections import CORRECTIONS
+from pyrecon.io.angles import read_angles
 from pyrecon.io.files import PathLike, existing
-from pyrecon.io.text import read_numbers
 from pyrecon.io.toml import key_of, read_toml
 
 VERSION = 2
@@ -49,10 +49,7 @@ def _files(name: str, value: Any) -> Path:
 
 def _angles(name: str, value: Any) -> Any:
     if isinstance(value, str | Path):
-        path = existing(value)
-        value, title = read_numbers(path)
-        if unit := re.search(r"(?<![a-z])(m|milli)?rad(ians?)?(?![a-z])", title.lower()):
-            return np.rad2deg(value) / (1000 if unit[1] else 1)
+        return read_angles(existing(value), name)
     degrees = _checks.doubles(name, value)
     if degrees.ndim != 1:
         raise ValueError(f"{name} must list one angle for each view, got shape {degrees.shape}")
@@ -73,7 +70,7 @@ GEOMETRY = {
         ("parallel", "fan", "cone", "pi", "ring"),
         "By default parallel, or fan or cone if distances are given. pi: a PI helix; ring: PET.",
     ),
-    "angles_deg": Setting(_angles, "FILE", "A text file with each view's angle."),
+    "angles_deg": Setting(_angles, "FILE", "A list or a table with each view's angle."),
     "arc_deg": Setting(number, "DEGREES", "Evenly spaced views: their number times the step."),
     "step_deg": Setting(number, "DEGREES", "Or the step itself. Either may be negative."),
     "start_deg": Setting(number, "DEGREES", "The first of evenly spaced views; 0 by default."),
@@ -116,6 +113,7 @@ OF_SCANS = GEOMETRY | DATA | CORRECTIONS
 POSE_FILES = ("rtk_geometry", "astra_vectors", "matrices")
 FILES = ("angles_deg", "elevations_deg", "flats", "darks", "blank", "mask_run", *POSE_FILES)
 _ANGLES = ("angles_deg", "arc_deg", "step_deg")
+_VALUES = ("flats", "open_beam", "line_integrals", "transmissions")  # each says what the data are
 
 
 def checked_settings(given: Mapping[str, Any]) -> Settings:
@@ -129,9 +127,12 @@ def checked_settings(given: Mapping[str, Any]) -> Settings:
         _ANGLES,
         ("angles_deg", "start_deg"),
         ("flats", "open_beam", "blank", "mask_run"),
+        ("transmissions", "flats"),
+        ("transmissions", "open_beam"),
+        ("transmissions", "line_integrals"),
         POSE_FILES,
     ):
-        clash = [name for name in group if name in settings]
+        clash = [name for name in group if settings.get(name, False) is not False]
         if len(clash) > 1:
             raise ValueError(f"give only one of {' and '.join(clash)}")
     return settings
@@ -142,8 +143,10 @@ def overridden(base: Settings, changes: Settings) -> Settings:
     stale: set[str] = set()
     if changes.keys() & set(_ANGLES):
         stale |= set(_ANGLES)
-    if changes.keys() & {"flats", "open_beam"} or changes.get("line_integrals"):
-        stale |= {"flats", "open_beam", "line_integrals"}
+    if any(changes.get(name, False) is not False for name in _VALUES):
+        stale |= set(_VALUES)
+    if changes.get("transmissions"):
+        stale.add("darks")
     if changes.keys() & POSE_FILES:
         stale |= GEOMETRY.keys() - ({"pixel_size"} if "rtk_geometry" in changes else set())
     if "blank" in changes:
@@ -154,8 +157,10 @@ def overridden(base: Settings, changes: Settings) -> Settings:
 def _tables(file: Path) -> tuple[dict[str, Any], Settings]:
     """What a file says of the scan, and of its reconstruction."""
     content = read_toml(file)
-    apart = content.get("version", 1) != 1 and isinstance(content.get(RECONSTRUCTION), dict)
-    return content, content.pop(RECONSTRUCTION) if apart else {}
+    keys = {key_of(key): key for key in content}
+    version, table = content.get(keys.get("version", ""), 1), keys.get(RECONSTRUCTION, "")
+    apart = str(version).strip() not in ("1", "1.0") and isinstance(content.get(table), dict)
+    return content, content.pop(table) if apart else {}
 
 
 def read_reconstruction(path: PathLike) -> Settings:

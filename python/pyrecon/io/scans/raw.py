@@ -30,6 +30,8 @@ class Recording:
     # To warn of, if views are taken as evenly spaced.
     doubts: list[str] = field(default_factory=list)
     flat_places: NDArray[Any] | None = None  # for each flat, the number of views before it
+    names: list[str] = field(default_factory=list)  # each view's file, if it has one of its own
+    files: list[Path] = field(default_factory=list)  # that were read, and that no stack names
     # Where the file holds a finished scan: its geometry, and more of what a `Scan` has.
     ready: dict[str, Any] = field(default_factory=dict)
 

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from pyrecon import _checks
 from pyrecon._settings import Settings
-from pyrecon._stack import Exchanged, Stack, as_stack
+from pyrecon._stack import Exchanged, Selection, Stack, as_stack
 from pyrecon.corrections import RawScan, correct
 from pyrecon.geometry import Geometry
+from pyrecon.io.angles import Angles, paired
 from pyrecon.io.containers import petview
 from pyrecon.io.files import PathLike, existing, suffix_of
 from pyrecon.io.scan import Scan, loaded
@@ -31,7 +32,7 @@ from pyrecon.io.scans.raw import Recording
 from pyrecon.io.scans.registry import read_recording
 from pyrecon.preprocessing.counts import checked_views
 
-_OF_TRANSMISSION = {"flats", "darks", "open_beam", "line_integrals", "mask_run"}
+_OF_TRANSMISSION = {"flats", "darks", "open_beam", "line_integrals", "transmissions", "mask_run"}
 _OF_VARIABLES = (".npz", ".mat", *pyrecon_hdf5.SUFFIXES)
 
 
@@ -86,7 +87,8 @@ def _finished(name: str, recording: Recording, given: Settings, counts: bool) ->
     geometry: Geometry = recording.ready["geometry"]
     emission = counts or given.get("emission", recording.ready["emission"])
     # With an emission scan, a blank goes with the transmission scan that the solver is given.
-    if wrong := given.keys() & DATA.keys() - {"line_integrals", "emission", emission and "blank"}:
+    raw = {"transmissions", *DATA} - {"line_integrals", "emission", emission and "blank"}
+    if wrong := given.keys() & raw:
         raise ValueError(f"pyrecon's own scans are ready to use, and take no {min(wrong)}")
     stated = geometry._settings()
     if given.keys() & GEOMETRY.keys():
@@ -103,7 +105,16 @@ def _finished(name: str, recording: Recording, given: Settings, counts: bool) ->
 def _raw(path: Path, recording: Recording, given: Settings, counts: bool) -> RawScan:
     stated = overridden(recording.settings, given)
     _put_axes_in_order(path, recording, stated.get("axes"))
-    geometry = scanner_of(stated, recording.data.shape, recording.origin)
+    if given.get("line_integrals") or given.get("transmissions"):
+        recording.flats = recording.darks = None
+    elif "open_beam" in given:
+        recording.flats = None
+    if (listed := given.get("angles_deg")) is not None:
+        stated["angles_deg"] = _paired_angles(recording, listed)
+    try:
+        geometry = scanner_of(stated, recording.data.shape, recording.origin)
+    except ValueError as error:  # what the reader left out may be the cause
+        raise ValueError(". Note: ".join([str(error), *recording.notes])) from None
     for doubt in recording.doubts if "angles_deg" not in stated else ():
         warnings.warn(doubt, stacklevel=2)
     if not stated.keys() & {"pixel_size", "source_to_axis", "ring_radius", *POSE_FILES}:
@@ -117,18 +128,38 @@ def _raw(path: Path, recording: Recording, given: Settings, counts: bool) -> Raw
         stated.setdefault("emission", True)
     name = f"the scan in {path}"
     scan = RawScan(name, as_stack(recording.data), geometry, stated, recording.notes)
-    for kind in ("flats", "darks"):
-        pictures = (
-            read_recording(*located(stated[kind])).data
-            if kind in stated
-            else getattr(recording, kind)
-        )
-        setattr(scan, kind, pictures)
-    scan.flat_places = None if "flats" in stated else recording.flat_places
+    if isinstance(listed, Angles) and (listed.names or listed.roles):
+        scan.found["angles_deg"] = listed.source  # its numbers alone would not repeat the run
+    scan.flats, scan.darks = recording.flats, recording.darks
+    scan.flat_places = None if scan.flats is None else recording.flat_places
+    for kind in stated.keys() & {"flats", "darks"}:
+        place, pattern = located(stated[kind])
+        own = read_recording(place, pattern | {"role": kind})
+        setattr(scan, kind, own.data)
+        if kind == "flats":
+            known = own.flat_places is not None and own.flats is None
+            last = len(scan.data)
+            scan.flat_places = np.minimum(own.flat_places, last).astype(int) if known else None
     for kind in stated.keys() & {"blank", "mask_run"} if not scan.emission else ():
         what = "the mask run" if kind == "mask_run" else kind
         scan.reference = read_companion(what, stated[kind], path, stated, geometry.shape)
     return scan
+
+
+def _paired_angles(recording: Recording, listed: Any) -> _checks.Doubles:
+    """A table of frame types also parts the views from any flats and darks among them."""
+    roles = np.array(getattr(listed, "roles", ()), str)
+    if len(listed) < len(roles) == len(recording.data):
+        whole, views = as_stack(recording.data), np.flatnonzero(roles == "data")
+        for kind in set(roles) - {""}:
+            setattr(recording, kind, Selection(whole, np.flatnonzero(roles == kind)))
+        if "flats" in roles:
+            recording.flat_places = np.searchsorted(views, np.flatnonzero(roles == "flats"))
+        recording.names = recording.names and [recording.names[view] for view in views]
+        recording.notes.append(f"by the table, {len(views):,} of {len(roles):,} frames are views")
+    degrees, note = paired(listed, len(recording.data), recording.names)
+    recording.notes += [note] if note else []
+    return np.asarray(degrees)
 
 
 def read_companion(
