@@ -93,7 +93,7 @@ def test_the_checker_rejects_any_corruption(graph, data):
 def test_the_checker_rejects_the_shortcut_that_ignores_blocking():
     differences = []
 
-    @many
+    @settings(max_examples=max(160, many.max_examples))  # few graphs tell the two apart
     @given(graphs())
     def compare(graph):
         shortcut = strongest_wins(*graph)
