@@ -6,14 +6,17 @@ from typing import Any
 import click
 
 from pyrecon import io
+from pyrecon._stack import as_stack
 from pyrecon.cli import options
 from pyrecon.io import pictures, volumes
-from pyrecon.io.containers import interfile
-from pyrecon.io.files import existing, suffix_of, writable
-from pyrecon.io.scan import loaded
-from pyrecon.io.scanners.settings import OF_SCANS, gathered_settings
+from pyrecon.io.containers import interfile, tiff
+from pyrecon.io.files import suffix_of, writable
+from pyrecon.io.scanners.settings import OF_SCANS, gathered_settings, located
 from pyrecon.io.scans import writing as scan
+from pyrecon.io.scans.pieces import write_bare
 from pyrecon.io.scans.reading import open_scan
+from pyrecon.io.scans.sources import is_scan
+from pyrecon.io.scans.tiff_folders import holds_fields, view_folders
 from pyrecon.pipeline.segmenting import respaced, upright_spacing
 
 _BARE = (".npy", ".tif", ".tiff")
@@ -38,12 +41,11 @@ def convert(
     """
     output = writable(output, (*volumes.SUFFIXES, *scan.SUFFIXES, *pictures.SUFFIXES))
     choices = {name: flags.pop(name) for name in ("series", "frame")}
-    settings = gathered_settings(settings_file, flags)
-    options.refuse_overwriting([output], [source, settings_file, *settings.values()])
-    source = existing(source)
-    projections = suffix_of(source) == ".h33" and interfile.Header(source).holds_projections
+    source, pattern = located(source)
+    settings = gathered_settings(settings_file, flags | pattern)
+    options.refuse_overwriting([output], [source, settings_file, *settings.values()], settings)
     to_image = suffix_of(output) in (*volumes.SUFFIXES, *pictures.SUFFIXES)
-    if to_image and volumes.is_image(source) and not (settings or projections):
+    if to_image and not settings and _is_image(source, output):
         _convert_image(source, output, spacing, choices)
     elif spacing is not None or any(value is not None for value in choices.values()):
         raise ValueError("--series, --frame and --spacing apply to images, and this is a scan")
@@ -55,6 +57,18 @@ def convert(
             "reconstruct makes an image of it"
         )
     click.echo(f"wrote {output}")
+
+
+def _is_image(source: Path, output: Path) -> bool:
+    """A folder of one series of TIFFs may be slices as well as views."""
+    if not is_scan(source):
+        return True
+    if not (source.is_dir() and tiff.holds_pictures(source)) or view_folders(source):
+        return False
+    if suffix_of(output) in _BARE and holds_fields(source):
+        return False
+    click.echo(f"the pictures in {source} are taken as an image's slices; a scan goes to .h5")
+    return True
 
 
 def _convert_image(source: Path, output: Path, spacing: Any, choices: dict[str, Any]) -> None:
@@ -76,10 +90,9 @@ def _convert_image(source: Path, output: Path, spacing: Any, choices: dict[str, 
 
 def _convert_scan(found: io.Scan, output: Path) -> None:
     for note in found.notes:
-        click.echo(note)
+        options.say(note)
     if suffix_of(output) in _BARE:
-        data = loaded(found).data
-        io.write_volume(output, data.reshape(-1, *data.shape[-2:]) if data.ndim > 3 else data)
+        write_bare(output, as_stack(found.data))
         click.echo(f"{output.name} keeps the data, and not their geometry")
         return
     kept = {

@@ -8,29 +8,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyrecon import io
+from pyrecon._memory import available
 from pyrecon._runtime import build_info
+from pyrecon._settings import Settings
 from pyrecon._stack import Stack
 from pyrecon.cli import options
 from pyrecon.io.containers import pde as descriptions
 from pyrecon.io.containers import tiff
-from pyrecon.io.containers.interfile import Header
-from pyrecon.io.files import existing, suffix_of, writable
-from pyrecon.io.scanners.settings import DATA
-from pyrecon.io.scans.registry import read_recording
+from pyrecon.io.files import suffix_of, writable
+from pyrecon.io.formats import reader_of
+from pyrecon.io.images.tiff import _sizes
+from pyrecon.io.scanners.settings import DATA, located
+from pyrecon.io.scans.registry import FORMATS, read_recording
+from pyrecon.io.scans.sources import is_scan
 from pyrecon.io.tables import printable, write_csv
-from pyrecon.io.volumes import is_image, is_placed
+from pyrecon.io.volumes import is_placed
+
+_LARGE = 2e8  # bytes of a file that may be a scan or an image, from which on a sample must do
 
 
 @click.command()
 @click.argument("file", required=False, type=options.FILE)
 @click.option("--variable", metavar="NAME", help=DATA["variable"].help)
+@click.option("--pattern", metavar="GLOB", help=DATA["pattern"].help)
 @click.option("-o", "--output", type=options.FILE, help="A .csv file for the same.")
 @options.volume_options
-def info(file: Path | None, variable: str | None, output: Path | None, **choices: Any) -> None:
+def info(file: Path | None, output: Path | None, **choices: Any) -> None:
     """Describe a scan or an image as it is stored; with no FILE, this installation."""
     output = output and writable(output, (".csv",))
-    options.refuse_overwriting([output], [file])
-    facts = build_info() if file is None else _facts(existing(file), variable, choices)
+    given = {name: own for name in ("variable", "pattern") if (own := choices.pop(name))}
+    if file is not None:
+        file, pattern = located(file)
+        given |= pattern
+    options.refuse_overwriting([output], [file], given)
+    facts = build_info() if file is None else _facts(file, given, choices)
     width = max(map(len, facts))
     for name, value in facts.items():
         click.echo(f"{name:<{width}}  {printable(_shown(value))}")
@@ -38,16 +49,25 @@ def info(file: Path | None, variable: str | None, output: Path | None, **choices
         write_csv(output, ["fact", "value"], [[name, _shown(v)] for name, v in facts.items()])
 
 
-def _holds_image(file: Path) -> bool:
-    if file.is_dir():
-        return not tiff.holds_pictures(file)
-    return is_image(file) and not (suffix_of(file) == ".h33" and Header(file).holds_projections)
+def _sampled(file: Path) -> dict[str, Any] | None:
+    """Of a large TIFF or NumPy file, which is read as a scan so that it stays on disk."""
+    if suffix_of(file) not in (".npy", *tiff.SUFFIXES):
+        return None
+    if file.stat().st_size < min(_LARGE, available() / 4):
+        return None
+    facts = _described(read_recording(file, {}).data)
+    if suffix_of(file) in tiff.SUFFIXES:
+        with tiff.opened(file) as stored:
+            facts["spacing"] = options.listed(_sizes(stored, file))
+    return facts
 
 
-def _facts(file: Path, variable: str | None, choices: dict[str, Any]) -> dict[str, Any]:
+def _facts(file: Path, given: Settings, choices: dict[str, Any]) -> dict[str, Any]:
     if suffix_of(file) == descriptions.SUFFIX:
         return _of_description(io.read_description(file))
-    if _holds_image(file):
+    if not is_scan(file):
+        if choices["frame"] is None and (sampled := _sampled(file)):
+            return sampled
         volume = io.read_volume(file, **choices)
         facts = _described(volume.array)
         if suffix_of(file) != ".npy":
@@ -55,7 +75,7 @@ def _facts(file: Path, variable: str | None, choices: dict[str, Any]) -> dict[st
         if is_placed(file):
             facts |= _placement(volume)
         return facts
-    recording = read_recording(file, {"variable": variable} if variable else {})
+    recording = read_recording(file, given)
     if ready := recording.ready:
         facts = {"geometry": type(ready["geometry"]).__name__} | _described(recording.data)
         facts |= ready["geometry"]._facts()
@@ -63,11 +83,13 @@ def _facts(file: Path, variable: str | None, choices: dict[str, Any]) -> dict[st
             facts["emission"] = "corrected for attenuation" if ready["corrected"] else True
         return facts | {name: ready[name] for name in ("water", "grid") if name in ready}
     fields = {"flats": recording.flats, "darks": recording.darks}
+    known, notes = reader_of(file, FORMATS), recording.notes + recording.doubts
     return (
         _described(recording.data)
+        | {"format": known and known.name}
         | {name: options.listed(a.shape) for name, a in fields.items() if a is not None}
         | recording.settings
-        | ({"notes": "; ".join(recording.notes)} if recording.notes else {})
+        | ({"notes": "; ".join(notes)} if notes else {})
     )
 
 
@@ -107,6 +129,8 @@ def _described(whole: NDArray[Any] | Stack) -> dict[str, Any]:
 
 def _shown(value: Any) -> str:
     if isinstance(value, np.ndarray):
+        if value.ndim != 1:
+            return options.listed(value.shape) + " values" if value.ndim else _shown(value.item())
         return f"{len(value)} from {value[0]:.6g} to {value[-1]:.6g}"
     if isinstance(value, list | tuple):
         return ", ".join(map(_shown, value))

@@ -1,28 +1,28 @@
 """pyrecon's own format for scans. docs/formats.md has the layout."""
 
 import inspect
-import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyrecon import _checks
-from pyrecon._runtime import chunks
 from pyrecon._settings import Settings
-from pyrecon._stack import as_stack
+from pyrecon._stack import Stack, as_stack
 from pyrecon._value import Value
 from pyrecon.geometry import KINDS, Grid
 from pyrecon.io.containers.hdf5 import writing_hdf5
 from pyrecon.io.files import reading, suffix_of
 from pyrecon.io.formats import Format
 from pyrecon.io.scan import Scan
+from pyrecon.io.scans.pieces import piece_of, pieces
 from pyrecon.io.scans.raw import Recording
 from pyrecon.io.scans.stacks import Dataset, text_of
 from pyrecon.io.volumes import checked_affine
 
 _NAME = "pyrecon-scan"
 VERSION = 1
+_CHUNK = 1 << 17  # values
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs")
 
 
@@ -74,16 +74,26 @@ def _store(group: Any, value: Value) -> None:
     group.update({key: given for key, given in value._arguments().items() if given is not None})
 
 
+def _write_data(file: Any, data: Stack) -> None:
+    """Each piece fills whole chunks, or they would be written many times."""
+    views, rows = piece_of(data)
+    height = min(rows, max(1, _CHUNK // 8 // data.columns)) if data.ndim == 3 else data.rows
+    depth = min(views, max(1, _CHUNK // (height * data.columns)))
+    chunk = (depth, height, data.columns) if data.ndim == 3 else (depth, *data.shape[1:])
+    stored = file.create_dataset("data", data.shape, np.float32, chunks=chunk, fletcher32=True)
+    views -= views % depth * (views < len(data))
+    rows -= rows % height * (rows < data.rows)
+    for run, band, values in pieces(data, views, rows):
+        if data.ndim == 3:
+            stored[run, band] = values
+        else:
+            stored[run] = values.reshape(-1, *data.shape[1:])
+
+
 def write(path: Path, scan: Scan) -> None:
-    shape = scan.geometry.shape
     with writing_hdf5(path) as file:
         file.attrs.update(format=_NAME, version=VERSION)
-        stored = file.create_dataset("data", shape, np.float32, fletcher32=True)
-        depth = stored.chunks[0]  # whole chunks at a time, or each would be written many times
-        data = as_stack(scan.data)
-        for part in chunks(-(-shape[0] // depth), depth * math.prod(shape[1:]), 1 << 22):
-            views = slice(part.start * depth, part.stop * depth)
-            stored[views] = _checks.floats("data", data.read(views)).reshape(-1, *shape[1:])
+        _write_data(file, as_stack(scan.data))
         for name in ("geometry", "grid"):
             if (value := getattr(scan, name)) is not None:
                 _store(file.create_group(name), value)

@@ -123,6 +123,12 @@ def contents_of(folder: Path, pattern: str | None) -> Contents:
     return found
 
 
+def holds_fields(folder: Path) -> bool:
+    """Whether flats or darks lie among its pictures, which makes those a scan's."""
+    names = [group[0].stem for group in grouped(pictures(folder))]
+    return any(role_of(name, words_of(other)) for name in names for other in names[:50])
+
+
 def _add_unmatched(found: Contents, matched: set[Path]) -> None:
     """The flats and darks outside the pattern, less those of the folder's other series."""
     groups = grouped([file for file in pictures(found.views[0].parent) if file not in matched])
