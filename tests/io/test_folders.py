@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import pyrecon as pr
 from pyrecon.io.angles import read_angles
+from pyrecon.io.scans.reading import open_scan
 from pyrecon.io.scans.registry import read_recording
 
 COUNT = 24
@@ -77,6 +78,8 @@ def test_when_the_flats_were_taken(folder):
     fields(folder / "b", "flat_0|flat_11|flat_26", "dark")
     assert list(read_recording(folder / "b", {}).flat_places) == [0, 10, COUNT]
     check(folder / "b", arc_deg=180)
+    apart = open_scan(folder / "b", {"arc_deg": 180, "flats": folder / "a/flat*"})
+    np.testing.assert_allclose(apart.data, INTEGRALS, atol=1e-5)
 
 
 def test_what_lies_beside_a_folder_may_not_be_its_own(folder):
@@ -161,6 +164,19 @@ def test_a_doubtful_order_is_not_passed_over(folder):
     check(folder, GOLDEN, angles_deg=GOLDEN)
     with pytest.warns(UserWarning, match="sorted by name"):
         pr.io.read_scan(folder, angles_deg=GOLDEN + 30, axis_column=7.5)
+
+
+def test_decimals_that_may_not_be_angles(folder):
+    write(folder / "b", "a_{a:g}", angles=EVEN / 30)
+    fields(folder / "b", "flat", "dark")
+    with pytest.warns(UserWarning, match="sorted by name"):
+        pr.io.read_scan(folder / "b", arc_deg=180, axis_column=7.5)
+
+
+def test_a_sample_named_like_a_flat_keeps_its_folder(folder):
+    write(folder, "air_{i}")
+    write(folder, "slices/{i}", VIEWS[:5])
+    assert read_recording(folder, {}).names[0] == "air_0.tif"
 
 
 def test_an_angle_file_is_found_and_must_fit(folder):

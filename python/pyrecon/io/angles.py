@@ -93,7 +93,10 @@ def _table(text: str) -> tuple[str, list[str], _Rows] | None:
         headings = _cells(above[-1], separator) if above else []
         if len(above) > 1 and not any(re.search(r"[^\W\d]{8}|ngle", own) for own in headings):
             upper = _cells(above[-2], separator)  # with units on a line of their own
-            if len(upper) == len(headings) and _says(above[-1], "deg|degrees|m?rad|radians"):
+            units = _says(above[-1], "deg|degrees|°|m?rad|radians") or re.search(
+                r"[(\[]", above[-1]
+            )
+            if len(upper) == len(headings) and units:
                 headings = [" ".join(pair) for pair in zip(upper, headings, strict=True)]
         while headings and not headings[-1]:
             headings.pop()

@@ -44,7 +44,7 @@ def _files(name: str, value: Any) -> Path:
     place, pattern = (
         located(value) if isinstance(value, str | Path) else (file_name(name, value), {})
     )
-    return place / pattern.get("pattern", "")
+    return place / str(pattern.get("pattern", ""))
 
 
 def _angles(name: str, value: Any) -> Any:

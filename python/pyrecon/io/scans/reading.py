@@ -137,9 +137,10 @@ def _raw(path: Path, recording: Recording, given: Settings, counts: bool) -> Raw
         own = read_recording(place, pattern | {"role": kind})
         setattr(scan, kind, own.data)
         if kind == "flats":
-            known = own.flat_places is not None and own.flats is None
-            last = len(scan.data)
-            scan.flat_places = np.minimum(own.flat_places, last).astype(int) if known else None
+            places = own.flat_places if own.flats is None else None
+            scan.flat_places = (
+                None if places is None else places.clip(0, len(scan.data)).astype(int)
+            )
     for kind in stated.keys() & {"blank", "mask_run"} if not scan.emission else ():
         what = "the mask run" if kind == "mask_run" else kind
         scan.reference = read_companion(what, stated[kind], path, stated, geometry.shape)

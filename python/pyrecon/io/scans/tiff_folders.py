@@ -103,7 +103,8 @@ def contents_of(folder: Path, pattern: str | None) -> Contents:
         role, long = role_of(group[0].stem, found.sample), 2 * length >= lengths[main]
         if group is found.views:
             continue
-        if role and not (long and length > 20 and foreign_words(group[0].stem, found.sample)):
+        as_long = length > 20 and length > 0.9 * lengths[main]
+        if role and not (as_long and foreign_words(group[0].stem, found.sample)):
             found.roles[role] += group
         elif long or (len(group) > 3 and 5 * length >= lengths[main]):
             rivals.append(group)
@@ -150,12 +151,14 @@ def _add_unmatched(found: Contents, matched: set[Path]) -> None:
 def view_folders(folder: Path) -> Files:
     """The sub-folders that may hold the views, if the folder itself has no series."""
     inner = [own for own in folders_in(folder) if own.name[0] != "." and not _only_role(own.name)]
-    groups = [own for own in grouped(pictures(folder)) if inner and not _only_role(own[0].stem)]
-    if any(_length(group) > 2 for group in groups):
-        return []
     inner = [own for own in inner if pictures(own)]
     inner = [own for own in inner if not role_of(own.name)] or inner
-    return [own for own in inner if VIEWS & set(words_of(own.name))] or inner
+    named = [own for own in inner if VIEWS & set(words_of(own.name))]
+    groups = grouped(pictures(folder)) if inner else []
+    # By itself, a series named "air" or "ref" may well be the sample's.
+    if named or len(groups) != 1 or "flat" in groups[0][0].stem.lower():
+        groups = [own for own in groups if not _only_role(own[0].stem)]
+    return [] if any(_length(group) > 2 for group in groups) else named or inner
 
 
 def view_folder(folder: Path) -> Path:

@@ -77,7 +77,10 @@ class Numbering:
             return order
         if self.angle is None:
             index = self.index.values if self.index else self.by_name
-            if (np.diff(index) < 0).any() and np.ptp(index) < 1.5 * count:
+            shuffled = (np.diff(index) < 0).any() and np.ptp(index) < 1.5 * count
+            # Names put 2.5 before 2.25, and -1 before -2.
+            lone = len(self._fields) == 1 and (np.diff(self._fields[0].values) < 0).any()
+            if shuffled or lone:
                 warn(
                     folder,
                     "the views are sorted by name, which is not the order of the number that "
@@ -116,13 +119,19 @@ class Numbering:
         for own in self._fields:
             ranks = np.argsort(np.argsort(listed, kind="stable"))
             order = self.taken[np.argsort(own.values[self.taken], kind="stable")][ranks]
-            if (own is self.angle or (self.index and own is not self.index)) and holds(own, order):
+            if (
+                own is not self.index
+                and (self.index or len(self._fields) == 1)
+                and holds(own, order)
+            ):
                 return order
         return None
 
     def gap(self, others: list[Path]) -> str:
         """A doubt, if the numbers jump where no flat or dark has them."""
         numbers = self.index.values[self.taken] if self.index else last_numbers(self.files)
+        if len(self._fields) == 1 and (lone := self._fields[0]).decimals:
+            numbers = np.sort(np.round(lone.values * 10.0**lone.decimals))
         steps = np.diff(numbers)
         if not len(steps) or (self.angle and not self.index):
             return ""
