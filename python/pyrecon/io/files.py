@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import secrets
 import shutil
 import warnings
@@ -9,12 +10,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from pyrecon._runtime import extra
+
 PathLike = str | os.PathLike[str]
+PYRAMIDS = (".zarr", ".ome.zarr")  # the outputs that are folders
+_OF_PYRAMIDS = re.compile(r"[\d.]+|\.z(attrs|group|array|metadata)|zarr\.json|\.DS_Store")
 
 
 def suffix_of(path: Path) -> str:
     name = path.name.lower()
-    return ".nii.gz" if name.endswith(".nii.gz") else Path(name).suffix
+    return next((end for end in (".nii.gz", ".ome.zarr") if name.endswith(end)), Path(name).suffix)
 
 
 def existing(path: PathLike) -> Path:
@@ -44,7 +49,10 @@ def warn(path: Path, doubt: str) -> None:
 def writable(path: PathLike, suffixes: Sequence[str]) -> Path:
     """Checks what can be checked before the work that makes an output."""
     target = Path(path).expanduser()
-    if target.is_dir():
+    if suffix_of(target) in {*PYRAMIDS} & {*suffixes}:
+        extra("numcodecs", "scanners", "OME-Zarr")
+        _refuse_other_than_pyramid(target)
+    elif target.is_dir():
         raise IsADirectoryError(f"{target} is a folder; give the name of a file to write")
     if suffix_of(target) not in suffixes:
         raise ValueError(f"cannot write {target}: its name must end in {', '.join(suffixes)}")
@@ -86,6 +94,39 @@ def replacing(target: Path) -> Iterator[Path]:
             raise
         _settle(partial)
         partial.replace(target.resolve())
+
+
+def _refuse_other_than_pyramid(target: Path) -> None:
+    """Only an empty folder may be replaced, or one with an image's chunks and nothing else."""
+    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
+        return
+    headers = (file for name in (".zattrs", "zarr.json") if (file := target / name).is_file())
+    if not any(b'"multiscales"' in file.read_bytes() for file in headers):
+        raise FileExistsError(f"{target} exists and is no OME-Zarr image; choose another name")
+    for folder, inner, files in os.walk(target):
+        strays = [name for name in inner if not re.fullmatch(r"(s|scale)?\d+|c", name)]
+        if strays := strays + [name for name in files if not _OF_PYRAMIDS.fullmatch(name)]:
+            raise FileExistsError(
+                f"{Path(folder, strays[0])} would be lost if {target.name} were replaced; move it "
+                "away, or choose another name"
+            )
+
+
+@contextmanager
+def replacing_pyramid(target: Path) -> Iterator[Path]:
+    """Yields a new folder beside ``target``, which becomes ``target`` if all goes well."""
+    with writing(target) as earlier, writing(target) as partial:
+        partial.mkdir()
+        yield partial
+        _refuse_other_than_pyramid(target)
+        place = target.resolve()
+        try:
+            if place.exists():
+                place.rename(earlier)
+            partial.rename(place)
+        finally:
+            if earlier.exists() and not place.exists():
+                earlier.rename(place)
 
 
 def _settle(path: Path) -> None:

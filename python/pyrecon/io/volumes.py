@@ -90,8 +90,8 @@ def read_volume(
     """Reads a 2D or 3D image. Where the file states no spacing, it is 1.
 
     Args:
-        path: NIfTI, NRRD, MetaImage, Interfile, Petview, TIFF, .npy or DICOM; or a folder of TIFF
-            or DICOM files.
+        path: NIfTI, NRRD, MetaImage, Interfile, Petview, TIFF, .npy, OME-Zarr or DICOM; or a
+            folder of TIFF or DICOM files.
         series: Where a folder holds several, a DICOM series' number, description or UID.
         frame: Of a 4D image, the volume to take, from 0.
     """
@@ -144,8 +144,8 @@ def write_volume(
     """Writes an image whole or not at all, in the format that the name ends in.
 
     Give its ``grid``, its ``spacing`` (it is then centred), or the ``affine`` of a `Volume`.
-    NIfTI, NRRD, MetaImage and Interfile keep the position, TIFF and Petview the spacing, and .npy
-    only the values.
+    NIfTI, NRRD, MetaImage, Interfile and OME-Zarr keep the position, TIFF and Petview the spacing,
+    and .npy only the values.
     """
     target = writable(path, SUFFIXES)
     array = _image("image", image)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pyrecon.io.formats import Format
-from pyrecon.io.images import dicom, interfile, metaimage, nifti, npy, nrrd, petview, tiff
+from pyrecon.io.images import dicom, interfile, metaimage, nifti, npy, nrrd, ome_zarr, petview, tiff
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,10 @@ class ImageFormat(Format):
     series: bool = False
 
 
-_F = ImageFormat
+_F, _ZARR = ImageFormat, ome_zarr.SUFFIXES
 FORMATS = (
     _F("NIfTI", (*nifti.SUFFIXES, ".hdr"), nifti.read, nifti.holds, nifti.write, nifti.SUFFIXES),
+    _F("OME-Zarr", _ZARR, ome_zarr.read, ome_zarr.holds, ome_zarr.write, _ZARR),
     _F("NRRD", (".nrrd", ".nhdr"), nrrd.read, None, nrrd.write, (".nrrd",)),
     _F("MetaImage", (".mha", ".mhd"), metaimage.read, None, metaimage.write, (".mha",)),
     _F("TIFF", tiff.SUFFIXES, tiff.read, tiff.holds, tiff.write, tiff.SUFFIXES, placed=False),

@@ -16,8 +16,11 @@ def library() -> Any:
     return extra("SimpleITK", "medical", "DICOM, NRRD or MetaImage")
 
 
-def read(path: Path, decoder: str) -> tuple[NDArray[Any], Doubles]:
-    """The values, and the matrix from (x, y, z, 1) to LPS. Errors lose their place in ITK."""
+def read(path: Path, decoder: str, values: bool = True) -> tuple[NDArray[Any], Doubles]:
+    """The values, and the matrix from (x, y, z, 1) to LPS. Errors lose their place in ITK.
+
+    Without ``values``, the array has only their shape and type.
+    """
     sitk = library()
     reader = sitk.ImageFileReader()
     try:
@@ -26,9 +29,12 @@ def read(path: Path, decoder: str) -> tuple[NDArray[Any], Doubles]:
         reader.ReadImageInformation()
         if reader.GetNumberOfComponents() > 1:
             raise ValueError("it holds colours or vectors, and grey values are needed")
-        item = sitk.Image([1, 1], reader.GetPixelID()).GetSizeOfPixelComponent()
-        _memory.require_array(reader.GetSize(), 2 * item, f"{path}, an image")
-        array = sitk.GetArrayFromImage(reader.Execute()).reshape(reader.GetSize()[::-1])
+        item = sitk.GetArrayFromImage(sitk.Image([1, 1], reader.GetPixelID()))[0, 0]
+        if values:
+            _memory.require_array(reader.GetSize(), 2 * item.nbytes, f"{path}, an image")
+            array = sitk.GetArrayFromImage(reader.Execute()).reshape(reader.GetSize()[::-1])
+        else:
+            array = np.broadcast_to(item, reader.GetSize()[::-1])
     except RuntimeError as error:
         lines = [line for line in str(error).splitlines() if line.strip()]
         cause = re.sub(r"^(ITK ERROR:|\[\w+\]|Reason:)?\s*(\w+(\(\w*\))?: )*", "", lines[-1])

@@ -1,6 +1,7 @@
 """MetaImage: .mha, and .mhd with its data beside it."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -39,11 +40,29 @@ def _fields(path: Path) -> dict[str, str]:
     return fields
 
 
-def read(path: Path) -> Stored:
+def plain_place(path: Path) -> tuple[Path, int, str] | None:
+    """Of values that lie as they are: their file, offset (-1 at its end) and byte order."""
+    with path.open("rb") as file:
+        text = file.read(1 << 16).decode("latin-1")
+    if not (last := re.search(r"(?m)^[ \t]*ElementDataFile[ \t]*=(.*)\n?", text)):
+        return None
+    fields = dict(re.findall(r"(?m)^[ \t]*(\w+)[ \t]*[=:][ \t]*(\S*)", text[: last.start()]))
+    true = {key for key, value in fields.items() if re.match("[Tt1]", value)}
+    local, skipped = last[1].strip().upper() == "LOCAL", fields.get("HeaderSize", "0")
+    source = path if local else path.parent / last[1].strip()
+    if "CompressedData" in true or "BinaryData" not in true or fields.keys() & _SCALING:
+        return None
+    if not (re.fullmatch(r"-1|\d{1,18}", skipped) and os.access(source, os.R_OK)):
+        return None
+    order = "BinaryDataByteOrderMSB" if "BinaryDataByteOrderMSB" in fields else _FLAGS[0]
+    return source, int(skipped) or last.end() * local, ">" if order in true else "<"
+
+
+def read(path: Path, values: bool = True) -> Stored:
     itk.library()
     with reading(path, "MetaImage"):
         fields = _fields(path)
-        array, matrix = itk.read(path, "MetaImageIO")
+        array, matrix = itk.read(path, "MetaImageIO", values)
         stated = {
             key: itk.numbers(key, " ".join(fields[key].split()[:count]), count)
             for key, power in _POWERS.items()

@@ -21,7 +21,18 @@ def holds(path: Path) -> bool:
     return not path.is_dir() and (paired or suffix_of(path) in SUFFIXES)
 
 
-def read(path: Path) -> Stored:
+def plain_place(path: Path) -> tuple[Path, int, str] | None:
+    """Of a .nii whose values are not scaled: its file, their offset and their byte order."""
+    import nibabel
+
+    with reading(path, "NIfTI"):
+        image: Any = nibabel.load(path, mmap=False)
+    stored = image.dataobj
+    plain = (stored.slope, stored.inter) == (1, 0) and stored.dtype.kind in "iuf"
+    return (path, int(stored.offset), stored.dtype.str[0]) if plain else None
+
+
+def read(path: Path, values: bool = True) -> Stored:
     import nibabel
 
     with reading(path, "NIfTI"):
@@ -34,8 +45,10 @@ def read(path: Path) -> Stored:
                 f"it is truncated: its {' × '.join(map(str, image.shape))} voxels take "
                 f"{size / 1e9:.3g} GB, and it has {path.stat().st_size:,} bytes"
             )
-        _memory.require_array(image.shape, stored.dtype.itemsize + 16 * scaled, f"{path}, an image")
-        array = np.asanyarray(stored).T
+        each = (stored.dtype.itemsize + 16 * scaled) * values
+        _memory.require_array(image.shape, each, f"{path}, an image")
+        blank = np.zeros((), stored.dtype)
+        array = (np.asanyarray(stored) if values else np.broadcast_to(blank, image.shape)).T
         with image.file_map.get("header", image.file_map["image"]).get_prepare_fileobj() as file:
             unmended = type(image.header).from_fileobj(file, check=False)
         affine, doubts = _placement(image, unmended)

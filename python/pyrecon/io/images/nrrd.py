@@ -1,12 +1,13 @@
 """NRRD, with its data attached or detached."""
 
 import bz2
+import os
 import re
 import shutil
 import tempfile
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -20,20 +21,35 @@ from pyrecon.io.world import FROM_LPS, REVERSED, millimetres
 _PER_AXIS = ("kinds", "units", "spacings", "axismins", "axismaxs", "centers", "centerings")
 
 
-def read(path: Path) -> Stored:
+def _header(file: BinaryIO) -> tuple[bytes, dict[str, str]]:
+    header = b"".join(iter(lambda: file.readline().lstrip(b"\r\n"), b""))
+    lines = re.findall(r"(?m)^([\w ]+): +(.*)", decoded(header))
+    return header, {key.lower().replace(" ", ""): value.strip() for key, value in lines}
+
+
+def plain_place(path: Path) -> tuple[Path, int, str] | None:
+    """Of values that lie as they are: their file, offset and byte order."""
+    with path.open("rb") as file:
+        fields, end = _header(file)[1], file.tell()
+    source = path.parent / fields.get("datafile", path.name)
+    skips = {fields.get(key, "0") for key in ("lineskip", "byteskip")}
+    if fields.get("encoding", "").lower() != "raw" or skips != {"0"}:
+        return None
+    order = ">" if fields.get("endian", "").lower() == "big" else "<"
+    return (source, end * (source == path), order) if os.access(source, os.R_OK) else None
+
+
+def read(path: Path, values: bool = True) -> Stored:
     itk.library()
     with reading(path, "NRRD"), tempfile.TemporaryDirectory() as folder, path.open("rb") as file:
-        header = b"".join(iter(lambda: file.readline().lstrip(b"\r\n"), b""))
-        lines = re.findall(r"(?m)^([\w ]+): +(.*)", decoded(header))
-        fields = {key.lower().replace(" ", ""): value.strip() for key, value in lines}
-        source = path
+        (header, fields), source = _header(file), path
         if fields.get("encoding", "").lower().startswith("bz"):  # which ITK is built without
             if fields.keys() & {"datafile", "lineskip", "byteskip"}:
                 raise ValueError("bzip2 is read only where the data follow the header at once")
             with (source := Path(folder, path.name)).open("wb") as out, bz2.open(file) as packed:
                 out.write(re.sub(rb"(?im)^encoding:.*", b"encoding: raw", header) + b"\n")
                 shutil.copyfileobj(packed, out)
-        array, matrix = itk.read(source, "NrrdImageIO")
+        array, matrix = itk.read(source, "NrrdImageIO", values)
         # ITK leaves out an axis that is no domain, where it has the length 1.
         kinds = fields.get("kinds", "").lower().split()
         if len(kinds) > array.ndim:

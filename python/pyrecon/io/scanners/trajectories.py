@@ -77,7 +77,8 @@ def read_rtk_geometry(
 ) -> VectorBeam:
     """RTK's geometry XML, for a flat detector. RTK's (X, Y, Z) is our (y, z, x).
 
-    ``origin`` is that of RTK's projection images, as (v, u); by default they are centred.
+    ``origin`` is that of RTK's projection images, as (v, u); by default they are centred. Four
+    more numbers may follow: their direction, the 2 × 2 matrix from (row, column) to (v, u).
     """
     from xml.etree import ElementTree
 
@@ -101,11 +102,13 @@ def read_rtk_geometry(
         matrices = np.array(listed, np.float64).reshape(-1, 3, 4)
     sizes = np.array(_checks.positive_per_axis("pixel_size", pixel_size, 2))
     counts = np.array([_checks.count("rows", rows), _checks.count("columns", columns)])
-    first = (
-        (1 - counts) / 2 * sizes
-        if origin is None
-        else np.array(_checks.per_axis("origin", origin, 2))
-    )
+    first, direction = (1 - counts) / 2 * sizes, np.eye(2)
+    if np.shape(origin) == (6,):
+        first, *steps = _checks.doubles("origin", origin).reshape(3, 2)
+        direction = np.array(steps)
+    elif origin is not None:
+        first = np.array(_checks.per_axis("origin", origin, 2))
     matrices = matrices[:, [1, 0, 2]][..., [1, 0, 2, 3]]
-    matrices[:, :2] = (matrices[:, :2] - first[:, None] * matrices[:, 2:]) / sizes[:, None]
+    from_first = matrices[:, :2] - first[:, None] * matrices[:, 2:]
+    matrices[:, :2] = np.linalg.inv(direction) @ from_first / sizes[:, None]
     return VectorBeam.from_matrices(matrices, rows=rows, columns=columns)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pyrecon import _checks, _memory
+from pyrecon import _checks
 from pyrecon._settings import Settings
+from pyrecon.io.containers.hdf5_links import Links
 from pyrecon.io.files import reading
 from pyrecon.io.formats import Format
+from pyrecon.io.scans.datasets import values_of
 from pyrecon.io.scans.raw import Recording, from_variables
 
 
@@ -29,11 +31,12 @@ def _variables(path: Path) -> dict[str, Any]:
     import h5py
     import scipy.io
 
+    links = Links()
+
     def plain(item: Any) -> Any:
         if isinstance(item, h5py.Group):
-            return {key: plain(item[key]) for key in item if not key.startswith("#")}
-        _memory.require_array(item.shape, item.dtype.itemsize, f"{item.name} in {path}, an array")
-        return np.squeeze(np.transpose(item[()]))  # MATLAB's first axis is the fastest
+            return {key: plain(links.find(item, key)) for key in item if not key.startswith("#")}
+        return np.squeeze(values_of(path, item, links).T)  # MATLAB's first axis is the fastest
 
     with reading(path, "a MATLAB file"):
         if h5py.is_hdf5(path):

@@ -15,9 +15,9 @@ from pyrecon.io.containers.hdf5 import writing_hdf5
 from pyrecon.io.files import reading, suffix_of
 from pyrecon.io.formats import Format
 from pyrecon.io.scan import Scan
+from pyrecon.io.scans.datasets import Dataset, text_of
 from pyrecon.io.scans.pieces import piece_of, pieces
 from pyrecon.io.scans.raw import Recording
-from pyrecon.io.scans.stacks import Dataset, text_of
 from pyrecon.io.volumes import checked_affine
 
 _NAME = "pyrecon-scan"
