@@ -55,10 +55,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, suffix):
         raise KeyboardInterrupt
 
     pr.io.write_volume(tmp_path / f"a{suffix}", IMAGE)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    before = {path: path.is_dir() or path.read_bytes() for path in tmp_path.rglob("*")}
     with pytest.raises(KeyboardInterrupt):
         volumes.write_slabs(tmp_path / f"a{suffix}", IMAGE.shape, np.eye(4), slabs())
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert {path: path.is_dir() or path.read_bytes() for path in tmp_path.rglob("*")} == before
 
 
 def test_a_preview_keeps_its_title_as_text(tmp_path):
