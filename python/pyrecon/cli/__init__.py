@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from pyrecon.cli.axis import axis
 from pyrecon.cli.compare import compare
 from pyrecon.cli.convert import convert
 from pyrecon.cli.demo import demo
@@ -71,6 +72,7 @@ def main() -> None:
 
 
 for _command in (
+    axis,
     compare,
     convert,
     demo,

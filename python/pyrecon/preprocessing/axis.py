@@ -1,6 +1,7 @@
-"""Finding the rotation axis, from lines that were measured twice."""
+"""Finding the rotation axis and the detector's tilt, from lines that were measured twice."""
 
 import warnings
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -9,76 +10,171 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks
 from pyrecon._checks import Doubles, Floats
 from pyrecon._stack import Held, Stack
-from pyrecon.geometry.arcs import Arc
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.orbit import Orbit
-from pyrecon.preprocessing import sampling
+from pyrecon.preprocessing import sampling, seam
+from pyrecon.preprocessing.mirroring import Match, without_stripes
+from pyrecon.preprocessing.opposites import Opposites, in_order
 
-_MOST_VIEWS = 180  # that are compared with their opposites
-_COARSE_COLUMNS = 128
-_COARSE_VIEWS = 16
 _BANDS = 7
-_POOR_MATCH = 0.25
+_UNSURE = 0.25  # columns of standard error: twice that is half a column
+_LEAST_TILT_ROWS = 16
 
 
 def find_axis(geometry: Geometry, data: ArrayLike, *, row: float | None = None) -> float:
     """The column onto which the rotation axis projects, from line integrals.
 
     It is the column about which opposite rays agree best. A half turn of parallel views is enough:
-    its last view, mirrored, must run on into its first. The geometry's own ``axis_column`` is not
-    used. The axis is taken at ``row``, by default the centre row. A warning says if the match is
-    poor.
+    its end, mirrored, must run on into its start. The geometry's own ``axis_column`` is not used.
+    The axis is taken at ``row``, by default the centre row. Of a large scan only a sample is read.
+    A warning says if the match is poor, or if the column may be off by more than a half.
     """
-    orbit, views = _checked(geometry, data)
-    middle = (orbit.center_row or 0.0) if row is None else _checks.number("row", row)
-    if row is not None and not 0 <= middle <= views.rows - 1:
-        raise ValueError(f"row must be from 0 to {views.rows - 1}, got {row}")
-    # Rows on both sides alike, so that a tilt cancels.
-    middle = float(np.clip(middle, 0, views.rows - 1))
-    reach = min(middle, views.rows - 1 - middle)
-    if row is not None or not orbit._parallel:
-        reach = min(reach, views.rows / 8)
-    rows = sampling.rows_near(views, middle, reach)
-    count = min(3 if sampling.is_large(views) else _BANDS, -(-len(rows) // 4))
-    bands = [range(part[0], part[-1] + 1) for part in np.array_split(np.array(rows), count)]
-    chosen = sampling.spread_views(views, orbit.angles)
-    sample = sampling.band_means(views, chosen, sampling.thinned(views, chosen, bands))
-    column, mismatch = _Opposites(orbit._with_views(chosen), sample.transpose(1, 2, 0)).best_axis()
-    if mismatch > _POOR_MATCH:
-        warnings.warn(
-            f"opposite views agree poorly even at the best axis, column {column:.1f}; check the "
-            "angles and their direction, and that the data are line integrals",
-            stacklevel=2,
-        )
-    return column
+    return Sample.of(geometry, data, row).axis(stacklevel=3).column
 
 
 def find_tilt(geometry: Geometry, data: ArrayLike) -> tuple[float, float]:
-    """The ``(axis_column, detector_tilt)`` that fit the axis as it is found at several heights."""
+    """The ``(axis_column, detector_tilt)`` that fit the axis as it is found at several heights.
+
+    A warning says if the axis may be off by more than half a column in the outer rows.
+    """
+    tilt = measured_tilt(geometry, data, stacklevel=3)
+    return tilt.column, tilt.angle
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A few sinograms (band, view, column), and the geometry of their views."""
+
+    orbit: Orbit
+    sinograms: Floats
+
+    @classmethod
+    def of(
+        cls,
+        geometry: Geometry,
+        data: ArrayLike,
+        row: float | None = None,
+        most_views: int | None = None,
+        most_bands: int = _BANDS,
+    ) -> "Sample":
+        orbit, stack = checked_scan(geometry, data)
+        last = stack.rows - 1
+        middle = (orbit.center_row or 0.0) if row is None else _checks.number("row", row)
+        if row is not None and not 0 <= middle <= last:
+            raise ValueError(f"row must be from 0 to {last}, got {row}")
+        # Rows on both sides alike, so that a tilt cancels.
+        middle = float(np.clip(middle, 0, last))
+        reach = min(middle, last - middle)
+        if row is not None or not orbit._parallel:
+            reach = min(reach, stack.rows / 8)
+        rows = sampling.rows_near(stack, middle, reach)
+        count = min(3 if sampling.is_large(stack) else _BANDS, most_bands, -(-len(rows) // 4))
+        bands = [range(part[0], part[-1] + 1) for part in np.array_split(np.array(rows), count)]
+        views = sampling.spread_views(stack, orbit.angles, most_views)
+        sinograms = sampling.band_means(stack, views, sampling.thinned(stack, views, bands))
+        return cls(orbit._with_views(views), sinograms)
+
+    def match(self, near: tuple[float, float] | None = None) -> Match:
+        """``near`` is a column and a reach, within which alone the axis is then sought."""
+        angles, sinograms, closed = in_order(self.orbit, self.sinograms)
+        sinograms = without_stripes(sinograms)
+        if self.orbit._parallel and np.ptp(angles) < 1.1 * np.pi and not closed:
+            return seam.best_axis(angles, sinograms, near)
+        return Opposites(self.orbit, angles, sinograms, closed).best_axis(near)
+
+    def mismatch(self, axis: float, reverse: bool = False) -> float:
+        """Of opposite rays, about that axis, and perhaps with the rotation the other way."""
+        orbit = self.orbit.replace(angles=-self.orbit.angles) if reverse else self.orbit
+        return Opposites(orbit, *in_order(orbit, self.sinograms)).mismatch(axis, floor=1e-4)
+
+    def axis(self, stacklevel: int = 2) -> Match:
+        """The match, rounded, with a warning if it is unsure."""
+        found = self.match()
+        if found.poor:
+            warnings.warn(
+                f"opposite views agree poorly even at the best axis, column {found.column:.1f}; "
+                "check the angles and their direction, and that the data are line integrals",
+                stacklevel=stacklevel,
+            )
+        elif found.error > _UNSURE:
+            likely = f"{2 * found.error:.1f}" if found.error < 5 else "many"
+            warnings.warn(
+                f"the axis, found at column {found.column:.1f}, is unsure and may be off by "
+                f"{likely} columns; compare slices with 'pyrecon axis', and give the axis column",
+                stacklevel=stacklevel,
+            )
+        return Match(round(found.column, 2), found.error, found.mismatch)
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """The axis' column in the centre row, and the tilt with its standard error, in radians."""
+
+    column: float
+    angle: float
+    error: float
+
+
+def measured_tilt(geometry: Geometry, data: ArrayLike, stacklevel: int = 2) -> Tilt:
+    orbit, stack = checked_scan(geometry, data)
+    heights = np.arange(1, 10) / 10
+    tilt = tilt_at(orbit, stack, heights)
+    # A row of a tilted detector is not level, and so not quite its own mirror image.
+    rise = abs(tilt.angle) * stack.columns
+    if rise > 1 and not sampling.is_large(stack):
+        tilt = tilt_at(orbit, stack, heights, tilt, level=True)
+    if (outer := tilt.error * stack.rows / 2 * orbit._pixel[0] / orbit._pixel[1]) > _UNSURE:
+        warnings.warn(
+            f"the tilt, found as {np.rad2deg(tilt.angle):.2f}°, is unsure and may be off "
+            f"by {np.rad2deg(2 * tilt.error):.2f}°, or {2 * outer:.1f} columns in the outer rows",
+            stacklevel=stacklevel,
+        )
+    return tilt
+
+
+def tilt_at(
+    orbit: Orbit,
+    stack: Stack,
+    heights: Doubles,
+    guess: Tilt | None = None,
+    level: bool = False,
+    most_views: int | None = None,
+) -> Tilt:
+    """From the axis at those parts of the detector's height; with ``level``, along the lines that
+    are level by the ``guess``."""
     from scipy.stats import siegelslopes
 
-    orbit, views = _checked(geometry, data)
-    rows = views.rows
-    if rows < 16:
+    rows, aspect = stack.rows, orbit._pixel[1] / orbit._pixel[0]
+    if rows < _LEAST_TILT_ROWS:
         raise ValueError(f"finding a tilt needs a detector of 16 rows or more, got {rows}")
-    found = []
-    chosen = sampling.spread_views(views, orbit.angles)
-    bands = [sampling.rows_near(views, at * (rows - 1), rows / 24) for at in np.arange(1, 10) / 10]
-    bands = sampling.thinned(views, chosen, bands)
-    for band, sinogram in zip(bands, sampling.band_means(views, chosen, bands), strict=True):
-        if np.ptp(sinogram) > 0:
-            opposites = _Opposites(orbit._with_views(chosen), sinogram[..., None])
-            found.append((np.mean(band), *opposites.best_axis()))
-    heights, columns, mismatches = np.reshape(found, (-1, 3)).T
-    good = mismatches < _POOR_MATCH
-    if np.count_nonzero(good) < 3:
+    views = sampling.spread_views(stack, orbit.angles, most_views)
+    bands = [sampling.rows_near(stack, at * (rows - 1), rows / 24) for at in heights]
+    bands, lifts, found = sampling.thinned(stack, views, bands), None, []
+    if guess and level:
+        lifts = (guess.column - np.arange(stack.columns)) * np.tan(guess.angle) * aspect
+    for band, sinogram in zip(bands, sampling.band_means(stack, views, bands, lifts), strict=True):
+        if np.ptp(sinogram, axis=1).max() > 0:
+            height, near = np.mean(band) - (orbit.center_row or 0.0), None
+            if guess:
+                near = guess.column + height * np.tan(guess.angle) / aspect, 2 + abs(height) / 20
+                if not 1 < near[0] < stack.columns - 2:
+                    continue
+            match = Sample(orbit._with_views(views), sinogram[None]).match(near)
+            if not match.poor and np.isfinite(match.error):
+                found.append((height, match.column, match.error))
+    if len(found) < 3:
         raise ValueError("the axis shows at too few heights to find a tilt; give the tilt instead")
-    slope, column = siegelslopes(columns[good], heights[good] - (orbit.center_row or 0.0))
-    height, width = orbit._pixel
-    return float(column), float(np.arctan(slope * width / height))
+    places, columns, errors = np.transpose(found)
+    # Least squares, in which heights that lie far from a robust line count for little.
+    misses = columns - np.polyval(siegelslopes(columns, places), places)
+    weights = 1 / np.sqrt(errors**2 + np.median(errors) ** 2 + misses**2 + 1e-6)
+    (slope, column), spread = np.polyfit(places, columns, 1, w=weights, cov="unscaled")
+    return Tilt(
+        float(column), float(np.arctan(slope * aspect)), float(spread[0, 0] ** 0.5 * aspect)
+    )
 
 
-def _checked(geometry: Geometry, data: ArrayLike) -> tuple[Orbit, Stack]:
+def checked_scan(geometry: Geometry, data: ArrayLike) -> tuple[Orbit, Stack]:
     if not checked_geometry(geometry)._has_axis or geometry._helix():
         raise ValueError("finding the axis needs a ParallelBeam, a FanBeam or a circular ConeBeam")
     orbit = cast(Orbit, geometry)
@@ -87,100 +183,3 @@ def _checked(geometry: Geometry, data: ArrayLike) -> tuple[Orbit, Stack]:
     if isinstance(data, Stack) and data.shape == orbit.shape:
         return orbit, data
     return orbit, Held(_checks.shaped("data", data, orbit.shape, "geometry", orbit._axes))
-
-
-class _Opposites:
-    """Compares the ray (b, γ) with (b + π − 2γ, −γ), which is the same line."""
-
-    def __init__(self, orbit: Orbit, sinograms: Floats) -> None:
-        self.orbit = orbit
-        arc = Arc.of(orbit.angles, 2 * np.pi)
-        angles, first = np.unique(arc.positions, return_index=True)
-        sinograms = sinograms[first]
-        if np.ptp(sinograms, axis=1).max() == 0:
-            raise ValueError("the data are the same in every column, so they show no axis")
-        fan = np.ptp(self._fan(np.array([0.0, orbit.columns - 1]), (orbit.columns - 1) / 2))
-        missing = np.pi - fan - np.ptp(angles)
-        if len(angles) < 4 or missing > max(2.5 * np.median(np.diff(angles)), np.deg2rad(3)):
-            raise ValueError(
-                f"the {len(angles)} views span {np.rad2deg(np.ptp(angles)):.0f}°, so no two are "
-                "opposite and the axis cannot be found; give the axis column instead"
-            )
-        if arc.closed:
-            angles = np.concatenate([angles[-1:] - 2 * np.pi, angles, angles[:1] + 2 * np.pi])
-            sinograms = np.concatenate([sinograms[-1:], sinograms, sinograms[:1]])
-        self.angles, self.sinograms = angles, sinograms
-        self.variance = float(sinograms.var(axis=(0, 1)).mean())
-        # Where the ends of a half turn do not quite meet, each is carried on half way.
-        self.slack = max(np.pi - np.ptp(angles), 0) / 2 + 1e-9 if not fan else 0.0
-        span = np.ptp(angles) + 2 * self.slack - np.pi + fan
-        count = int(np.clip(span / np.median(np.diff(angles)), 1, _MOST_VIEWS))
-        # The directions b − γ of the lines that are compared.
-        self.lines = angles[0] - self.slack - fan / 2 + span * (np.arange(count) + 0.5) / count
-
-    def _fan(self, columns: Doubles, axis: float) -> Doubles:
-        return self.orbit._fan_angles(columns - axis + self.orbit.axis_column)
-
-    def _sample(self, sinograms: Floats, angles: Doubles, columns: Doubles) -> Floats:
-        view = np.clip(np.searchsorted(self.angles, angles) - 1, 0, len(self.angles) - 2)
-        later = ((angles - self.angles[view]) / np.diff(self.angles)[view]).astype(np.float32)
-        width = self.orbit.columns
-        left = np.minimum(columns.astype(int), width - 2)
-        right = (columns - left).astype(np.float32)
-        a, b, c, d = (
-            sinograms.take(view * width + left + step, axis=1) for step in (0, 1, width, width + 1)
-        )
-        early, late = a + right * (b - a), c + right * (d - c)
-        values: Floats = early + later * (late - early)
-        return values
-
-    def _smoothed(self, blur: float) -> Floats:
-        """As (band, view · column)."""
-        from scipy.ndimage import gaussian_filter1d
-
-        smooth = gaussian_filter1d(self.sinograms, blur, axis=1, mode="nearest")
-        return np.ascontiguousarray(smooth.reshape(-1, smooth.shape[-1]).T, np.float32)
-
-    def _mismatch(self, sinograms: Floats, lines: Doubles, axis: float, half: Doubles) -> float:
-        """The squared difference over the variance: 0 if perfect, and about 1 by chance."""
-        offsets = np.concatenate([-half[::-1], half])
-        fan = self._fan(axis + offsets, axis)
-        own, other = lines[:, None] + fan, lines[:, None] + np.pi - fan
-        measured = (own >= self.angles[0] - self.slack) & (other <= self.angles[-1] + self.slack)
-        if np.count_nonzero(measured) < 4:
-            return np.inf
-        offsets = np.broadcast_to(offsets, own.shape)[measured]
-        a = self._sample(sinograms, own[measured], axis + offsets)
-        b = self._sample(sinograms, other[measured], axis - offsets)
-        # Empty air matches anywhere, so a little of the whole scan's variance stands against it.
-        chance = 0.01 * self.variance
-        spread = np.mean(a.var(axis=1) + b.var(axis=1))
-        return float(((a - b).var(axis=1).mean() + chance) / (spread + chance))
-
-    def best_axis(self) -> tuple[float, float]:
-        """The axis' column, and the mismatch there."""
-        from scipy.optimize import minimize_scalar
-
-        last = self.orbit.columns - 1
-        step = max(1.0, last / _COARSE_COLUMNS)
-        margin = max(3.0, last / 25)
-        axes = np.arange(margin, last - margin + 1e-6, step / 2)
-        smooth, lines = self._smoothed(step), self.lines[:: -(-len(self.lines) // _COARSE_VIEWS)]
-        costs = [
-            self._mismatch(smooth, lines, at, np.arange(step / 2, min(at, last - at), step))
-            for at in axes
-        ]
-        rough, mismatch = float(axes[np.argmin(costs)]), min(costs)
-        if not np.isfinite(mismatch):
-            raise ValueError("too few rays have an opposite to find the axis; give its column")
-
-        # The same offsets for every candidate, so that the overlap's size does not bias it. They
-        # fall at all phases between columns, so that interpolation smooths each candidate alike.
-        half = np.arange(0.4, min(rough, last - rough) - step, 0.618 if last < 512 else 1.618)
-        smooth = self._smoothed(1.5)
-        best = minimize_scalar(
-            lambda at: min(self._mismatch(smooth, self.lines, at, half), 9),
-            bounds=(rough - step, rough + step),
-            options={"xatol": 0.005},
-        )
-        return round(float(best.x), 2), mismatch

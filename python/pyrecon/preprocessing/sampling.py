@@ -19,11 +19,11 @@ def is_large(stack: Stack) -> bool:
     return stack.size > _stack.SMALL
 
 
-def spread_views(stack: Stack, angles: Doubles, most: int = _VIEWS) -> Indices:
-    """All of a small scan's. Else evenly spread ones with their opposites, and an arc's ends."""
-    if stack.grain[1] * stack.columns > _stack.SMALL // 16:
-        most = min(most, _COSTLY_VIEWS)
-    if not is_large(stack) or len(stack) <= most:
+def spread_views(stack: Stack, angles: Doubles, most: int | None = None) -> Indices:
+    """Evenly spread ones with their opposites, and an arc's ends. By default, all if small."""
+    costly = stack.grain[1] * stack.columns > _stack.SMALL // 16
+    most = most or (len(stack) if not is_large(stack) else _COSTLY_VIEWS if costly else _VIEWS)
+    if len(stack) <= most:
         return np.arange(len(stack))
     arc = Arc.of(angles, 2 * np.pi)
     places, first = np.unique(arc.positions, return_index=True)
@@ -48,21 +48,34 @@ def thinned(stack: Stack, views: Indices, bands: Sequence[range]) -> list[range]
     return [band[max(len(band) - most, 0) // 2 :][:most] for band in bands]
 
 
-def band_means(stack: Stack, views: Indices, bands: Sequence[range]) -> Floats:
-    """The mean of each band of rows, as (band, view, column). Bands come in rising order."""
+def band_means(
+    stack: Stack, views: Indices, bands: Sequence[range], lifts: Doubles | None = None
+) -> Floats:
+    """The mean of each band of rows, as (band, view, column).
+
+    Bands come in rising order. In each column they lie higher by its number of rows in ``lifts``.
+    """
+    spare = 0 if lifts is None else int(np.ceil(np.abs(lifts).max()))
+    wide = [range(max(own.start - spare, 0), min(own.stop + spare, stack.rows)) for own in bands]
     reads: list[list[int]] = []  # bands that are stored together are read together
-    for n, band in enumerate(bands):
-        if n and band.start - bands[n - 1].stop < stack.grain[1]:
+    for n, band in enumerate(wide):
+        if n and band.start - wide[n - 1].stop < stack.grain[1]:
             reads[-1].append(n)
         else:
             reads.append([n])
     out = np.empty((len(bands), len(views), stack.columns), np.float32)
     for own in reads:
-        rows = slice(bands[own[0]].start, bands[own[-1]].stop)
+        rows = slice(wide[own[0]].start, wide[own[-1]].stop)
         each = (rows.stop - rows.start) * stack.columns
         for piece in chunks(len(views), each, _stack.SMALL // 4):
             held = stack.part(views[piece], rows)
             for n in own:
-                inner = slice(bands[n].start - rows.start, bands[n].stop - rows.start)
-                out[n, piece] = _checks.floats("data", held[:, inner]).mean(axis=1)
+                inner = slice(wide[n].start - rows.start, wide[n].stop - rows.start)
+                places = np.array(wide[n])[:, None] - (0.0 if lifts is None else lifts)
+                shares = np.clip(
+                    np.minimum(places - bands[n].start + 1, bands[n].stop - places), 1e-9, 1
+                )
+                shares = np.broadcast_to(shares / shares.sum(axis=0), (len(places), stack.columns))
+                values = _checks.floats("data", held[:, inner])
+                out[n, piece] = np.einsum("vrc,rc->vc", values, shares.astype(np.float32))
     return out
