@@ -30,7 +30,8 @@ def assert_shows_the_balls(path, turned=(1, 1, 1), **settings):
         near = apart < radius + 0.8
         middle = np.average(points[near], axis=0, weights=result.image[near])
         np.testing.assert_allclose(middle, place, atol=0.06)
-    assert "against its maker" not in (notes := "\n".join(result.notes))
+    notes = "\n".join(result.notes)
+    assert "against its maker" not in notes
     return notes
 
 
@@ -240,6 +241,16 @@ def test_zeiss_single_pictures_and_unusable_streams(tmp_path, plain):
     ):
         with pytest.raises(ValueError, match=words):
             stated(scan(changes))
+
+
+def test_a_directory_that_holds_itself_is_refused(tmp_path):
+    path = lab.compound(tmp_path / "a.txrm", {"ImageInfo/NoOfImages": 1})
+    raw = bytearray(path.read_bytes())
+    child = raw.index("ImageInfo".encode("utf-16-le")) + 76
+    raw[child : child + 4] = bytes(4)
+    path.write_bytes(raw)
+    with pytest.raises(ValueError, match="runs in a circle"):
+        stated(path)
 
 
 @pytest.fixture(scope="module")

@@ -49,6 +49,8 @@ class Compound:
         self._entries: dict[str, Any] = {}
         folders = [("", ole.root)]
         for folder, entry in folders:
+            if len(folders) > len(ole.direntries):
+                raise ValueError("its directory runs in a circle")
             folders += [(f"{folder}/{kid.name.lower()}", kid) for kid in entry.kids]
             self._entries[folder[1:]] = entry
         if max(entry.size for entry in self._entries.values()) > self._bytes:

@@ -134,7 +134,8 @@ def angles_are_given(given: Settings) -> bool:
 
 def listed_angles(table: Path, recording: Recording, heading: str) -> Doubles | None:
     """From lines that begin with a view's number, in the column of ``heading`` or the second."""
-    column, listed = 1, {}
+    column = 1
+    listed: dict[int, float] = {}
     for line in read_text(table).split("\n"):
         cells = re.split(r"[\s:;]+", line.strip())
         cells = cells if len(cells) > 1 else cells[0].split(",")
