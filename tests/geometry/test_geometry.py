@@ -135,7 +135,7 @@ def test_a_band_has_the_rays_of_its_rows():
         rays = np.array(geometry.rays())
         np.testing.assert_allclose(geometry._band(slice(1, 4)).rays(), rays[:, :, 1:], atol=1e-9)
     assert HELIX._band(HELIX._rows_seeing(EVERY[0])) is HELIX
-    with pytest.raises(ValueError, match="cannot be cut"):
+    with pytest.raises(ValueError, match="cannot be cropped"):
         HELIX._band(slice(1, 2))
 
 

@@ -140,20 +140,7 @@ def check_sound(found):
         assert found and all(((own >= 0) & (own < (4, 5, 6))).all() for own in found.values())
 
 
-LEAKS = {
-    "phantom.pde": "a short comment is reported in Python's words",
-    "seeds.mrk.json": "a missing key is reported as a KeyError",
-    "study.toml": "a huge number of views is reported in NumPy's words",
-}
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(n, marks=pytest.mark.xfail(n in LEAKS, reason=LEAKS.get(n, "")))
-        for n in FORMATS
-    ],
-)
+@pytest.mark.parametrize("name", FORMATS)
 def test_a_damaged_file_is_read_or_refused_with_the_cause(tmp_path, name):
     write, read, holds = FORMATS[name]
     write(file := tmp_path / name)

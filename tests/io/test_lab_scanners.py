@@ -150,7 +150,7 @@ def test_own_flats_match_the_pictures(tmp_path, plain):
     gain = np.linspace(0.5, 1, lab.ROWS)[:, None] * np.ones(lab.COLUMNS)
     path = lab.waygate(tmp_path, plain * gain)
     tifffile.imwrite(tmp_path / "open.tif", (gain[::-1] * WHITE).astype(np.float32))
-    assert "mirror" in assert_shows_the_balls(path, (1, 1, -1), flats=tmp_path / "open.tif")
+    assert "z points up" in assert_shows_the_balls(path, flats=tmp_path / "open.tif")
 
 
 @pytest.mark.parametrize("write", [lab.nikon, lab.skyscan, lab.waygate])

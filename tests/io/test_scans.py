@@ -179,7 +179,7 @@ def test_bad_settings_name_the_cause(tmp_path, old, new, words):
         (DATA[:0], "empty"),
         (DATA * np.nan, "NaN"),
         (DATA[0, 0], "view, column"),
-        (COUNTS.astype(float), "counts or line integrals"),
+        (np.pad(COUNTS, [(0, 0), (0, 0), (4, 4)]), "counts or line integrals"),
     ],
 )
 def test_bad_data_name_the_cause(tmp_path, array, words):

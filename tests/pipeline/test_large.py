@@ -213,7 +213,7 @@ def test_the_record_repeats_a_run():
     first = pr.reconstruct(
         source, "sart", "a.npy", iterations=2, grid=pr.Grid((4, 9, 8), 2.5), **given
     )
-    record = tomllib.loads(Path("a.run.toml").read_text())
+    record = tomllib.loads(Path("a.run.toml").read_text("utf-8"))
     assert record["scan"]["axis_column"] == pytest.approx(19.25, abs=0.2)
     assert record["scan"]["darks"] == "dark.npy" and record["reconstruction"]["iterations"] == 2
     again = pr.reconstruct(source, settings="a.run.toml")

@@ -26,6 +26,7 @@ class RawScan:
         reference: A blank scan or a mask run, view for view.
         flat_places: For each flat, the number of views that were taken before it, if known.
         numbers: Each view's place in the file, from 0.
+        presumed_emission: The method or the user says so, and its file does not.
         counted: The data are now the logarithm of counts.
         grid: The grid that it suggests.
         found: What steps have guessed, as settings.
@@ -42,6 +43,7 @@ class RawScan:
     reference: NDArray[Any] | None = None
     flat_places: NDArray[Any] | None = None
     numbers: Indices = field(init=False)
+    presumed_emission: bool = False
     counted: bool = False
     grid: Grid | None = None
     found: Settings = field(default_factory=dict)

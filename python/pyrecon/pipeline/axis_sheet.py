@@ -79,8 +79,8 @@ def axis_sheet(
         except ValueError:
             step = max(1.0, round(orbit.columns / 200))
     if columns is None:
-        columns = np.round(middle + step * np.arange(-4, 5), 2)
-        columns = columns[(columns >= 0) & (columns <= orbit.columns - 1)]
+        tried = np.round(middle + step * np.arange(-4, 5), 2).astype(np.float64)
+        columns = tried[(tried >= 0) & (tried <= orbit.columns - 1)]
     if not len(columns) or columns.min() < 0 or columns.max() > orbit.columns - 1:
         raise ValueError(f"the axes must lie on the detector, from 0 to {orbit.columns - 1}")
 

@@ -42,9 +42,9 @@ class Outputs:
             self.image, ".interrupted" + (".nii.gz" if self.only_preview else suffix)
         )
 
-    def refuse_overwriting(self, inputs: Iterable[Any]) -> None:
+    def refuse_overwriting(self, inputs: Iterable[Any], of_scan: Settings) -> None:
         others = (*self.previews, self.checkpoint, self.interrupted)
-        refuse_overwriting([*self._images.values(), *others], inputs)
+        refuse_overwriting([*self._images.values(), *others], inputs, of_scan)
 
     def write_images(self, scan: io.Scan, grid: Grid, result: Any) -> None:
         for attribute, file in () if self.only_preview else self._images.items():

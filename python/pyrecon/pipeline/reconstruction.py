@@ -82,7 +82,7 @@ def reconstruct(
     outputs = None if output is None else Outputs(output, own, METHODS[method or "fbp"], tell)
     if outputs is not None:
         files = [value for name, value in own.items() if name != "preview"]
-        outputs.refuse_overwriting([file, geometry, *of_scan.values(), *files])
+        outputs.refuse_overwriting([file, geometry, *of_scan.values(), *files], of_scan)
 
     counts = METHODS[method].data == "counts" if method else bool(own.keys() & MODEL.keys())
     scan = open_scan(file or scan_or_path, of_scan, counts)  # type: ignore[arg-type]

@@ -25,7 +25,7 @@ def contact_sheet(
     """
     from matplotlib.figure import Figure
 
-    _checks.instance("images", images, Mapping, "a dict of images by their labels")
+    _checks.instance("images", images, Mapping, "a dict of images by their labels")  # type: ignore[type-abstract]
     pictures = {str(k): _checks.real_array(f"the image {k!r}", v) for k, v in images.items()}
     if not pictures:
         raise ValueError("a contact sheet needs one image or more")

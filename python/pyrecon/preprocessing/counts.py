@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks
-from pyrecon._checks import Floats
+from pyrecon._checks import Floats, Shape
 from pyrecon._runtime import chunks
+from pyrecon._stack import Held, Stack, as_stack
 
+LEAST_TRANSMISSION = 1e-5
 _CHUNK = 1 << 20
 
 
@@ -28,17 +30,37 @@ def checked_views(name: str, value: ArrayLike) -> NDArray[Any]:
     return array
 
 
-def averaged(name: str, value: ArrayLike, detector: tuple[int, ...]) -> Floats:
-    """One picture of the detector, from one, from a stack of them, or from a number."""
-    array = _checks.real_array(name, value)
-    if array.ndim and array.shape[1:] == detector:
-        array = array.mean(axis=0, dtype=np.float64)
-    if array.shape not in ((), detector):
+def as_frames(name: str, value: Any, detector: Shape) -> Stack:
+    """A stack of the detector's pictures, from such a stack, from one, or from a number."""
+    found = value if isinstance(value, Stack) else _checks.real_array(name, value)
+    if found.ndim and found.shape[1:] == detector:
+        return as_stack(found)
+    if found.shape not in ((), detector):
         raise ValueError(
-            f"{name} has shape {np.shape(value)}, but the detector is {detector}; give one such "
+            f"{name} has shape {found.shape}, but the detector is {detector}; give one such "
             "picture, a stack of them, or a number"
         )
-    return _checks.floats(name, array)
+    return Held(np.broadcast_to(np.asarray(found), (1, *detector)))
+
+
+def _averaged(name: str, value: ArrayLike, detector: Shape) -> Floats:
+    frames = np.asarray(as_frames(name, value, detector))
+    return _checks.floats(name, frames.mean(axis=0, dtype=np.float64))
+
+
+def require_beam(bright: Any, dark: Any) -> None:
+    if np.mean(bright) <= np.mean(dark):
+        raise ValueError(
+            f"the open beam (mean {np.mean(bright):g}) is not brighter than the dark field "
+            f"(mean {np.mean(dark):g}); are they swapped?"
+        )
+
+
+def minus_log(transmissions: Floats, least: float = LEAST_TRANSMISSION) -> Floats:
+    """In place."""
+    np.maximum(transmissions, least, out=transmissions)
+    np.log(transmissions, out=transmissions)
+    return np.negative(transmissions, out=transmissions)
 
 
 def line_integrals(
@@ -47,7 +69,7 @@ def line_integrals(
     darks: ArrayLike | None = None,
     *,
     open_beam: ArrayLike | None = None,
-    least_transmission: float = 1e-5,
+    least_transmission: float = LEAST_TRANSMISSION,
 ) -> LineIntegrals:
     """−log((counts − dark) / (flat − dark)).
 
@@ -68,9 +90,9 @@ def line_integrals(
     if _checks.positive("least_transmission", least_transmission) >= 1:
         raise ValueError(f"least_transmission must be below 1, got {least_transmission}")
     data = _checks.floats("counts", values)
-    dark = averaged("darks", 0 if darks is None else darks, values.shape[1:])
+    dark = _averaged("darks", 0 if darks is None else darks, values.shape[1:])
     if flats is not None:
-        bright = averaged("flats", flats, values.shape[1:])
+        bright = _averaged("flats", flats, values.shape[1:])
     else:
         bright = _checks.floats("open_beam", np.asarray(open_beam))
         if bright.shape not in ((), (len(values),)):
@@ -79,11 +101,7 @@ def line_integrals(
                 f"got shape {bright.shape}"
             )
         bright = bright.reshape((-1,) + (1,) * (values.ndim - 1))
-    if np.mean(bright) <= np.mean(dark):
-        raise ValueError(
-            f"the open beam (mean {np.mean(bright):g}) is not brighter than the dark field "
-            f"(mean {np.mean(dark):g}); are they swapped?"
-        )
+    require_beam(bright, dark)
 
     result = np.empty(values.shape, np.float32)
     clipped = 0
@@ -92,8 +110,16 @@ def line_integrals(
         blind = beam <= 0
         transmission = np.where(blind, 1, (data[part] - dark) / np.where(blind, 1, beam))
         clipped += int(np.count_nonzero(blind | (transmission < least_transmission)))
-        result[part] = -np.log(np.maximum(transmission, least_transmission))
+        result[part] = minus_log(transmission, least_transmission)
     return LineIntegrals(result, clipped)
+
+
+def _finite_median(values: Floats) -> Floats:
+    """Of each row, or 0."""
+    if (finite := np.isfinite(values)).all():
+        return np.asarray(np.median(values, axis=1))
+    kept = (row[own] for row, own in zip(values, finite, strict=True))
+    return np.array([np.median(row) if row.size else 0 for row in kept], np.float32)
 
 
 def open_beam_level(counts: ArrayLike) -> Floats:
@@ -104,11 +130,12 @@ def open_beam_level(counts: ArrayLike) -> Floats:
     """
     values = checked_views("counts", counts)
     width = max(1, values.shape[-1] // 20)
-    axes = tuple(range(1, values.ndim))
-    sides = [_checks.floats("counts", side) for side in (values[..., :width], values[..., -width:])]
-    left, right = (np.median(side, axis=axes) for side in sides)
+    sides = [_checks.as_floats(side) for side in (values[..., :width], values[..., -width:])]
+    left, right = (_finite_median(side.reshape(len(side), -1)) for side in sides)
     brighter, darker = np.maximum(left, right), np.minimum(left, right)
     # A side within a tenth of the other counts in full; the blend avoids steps between views.
     share = np.clip((darker / np.maximum(brighter, 1e-30) - 0.8) * 5, 0, 0.5)
-    level: Floats = (brighter + share * (darker - brighter)).astype(np.float32)
-    return level
+    # The side of an offset scan that has the axis is no brighter than the middle.
+    middle = _checks.as_floats(values[..., values.shape[-1] // 2]).reshape(len(values), -1)
+    share *= darker.mean() >= _finite_median(middle).mean()
+    return _checks.floats("counts", brighter + share * (darker - brighter))

@@ -1,7 +1,9 @@
 """Faults of single detector pixels, which become rings in the image."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pyrecon import _checks
 from pyrecon._checks import Bools, Floats
@@ -52,17 +54,72 @@ def repair_dead_pixels(data: ArrayLike, dead: ArrayLike | None = None) -> Floats
     if faulty.all():
         raise ValueError("every pixel is marked dead; True marks the pixels to replace")
     result = np.array(values, np.float32, order="C")
-    views, pixels = result.reshape(len(result), -1, result.shape[-1]), np.atleast_2d(faulty)
-    lost = np.asarray(pixels.all(axis=1))
-    for row in np.flatnonzero(pixels.any(axis=1) & ~lost):
-        _fill(views[:, row], pixels[row])
-    _fill(views.transpose(0, 2, 1), lost)
+    Gaps(np.atleast_2d(faulty)).fill(result.reshape(len(result), -1, result.shape[-1]))
     return _checks.floats("data", result)
 
 
-def _fill(values: Floats, bad: Bools) -> None:
-    """Linearly along the last axis."""
-    good, wanted = np.flatnonzero(~bad), np.flatnonzero(bad)
-    place = np.interp(wanted, good, np.arange(len(good)))
-    below, above = good[np.floor(place).astype(int)], good[np.ceil(place).astype(int)]
-    values[..., wanted] = values[..., below] * (1 - place % 1) + values[..., above] * (place % 1)
+def _bridges(bad: Bools) -> tuple[NDArray[Any], ...]:
+    """For each bad value of (row, column): its row and column, the good columns on either side of
+    it, and the second's weight. No row is all bad."""
+    rows, columns = np.nonzero(bad)
+    starts = (np.diff(columns, prepend=-2) != 1) | (np.diff(rows, prepend=-1) != 0)
+    run = np.cumsum(starts) - 1
+    left, right = columns[starts][run] - 1, columns[np.roll(starts, -1)][run] + 1
+    left = np.where(left < 0, right, left)
+    right = np.where(right == bad.shape[1], left, right)
+    return (
+        rows,
+        columns,
+        left,
+        right,
+        (columns - left) / np.maximum(right - left, 1) * (left < right),
+    )
+
+
+class Gaps:
+    """A detector's dead pixels, with the neighbours that each is interpolated from.
+
+    Attributes:
+        lost: The rows that are all dead.
+        halo: How many rows away their neighbours may lie.
+    """
+
+    def __init__(self, dead: Bools) -> None:
+        self.lost = np.asarray(dead.all(axis=1))
+        self._along, self._across = _bridges(dead & ~self.lost[:, None]), _bridges(self.lost[None])
+        ends = np.flatnonzero(np.diff(self.lost, prepend=False, append=False))
+        self.halo = int(np.diff(ends)[::2].max(initial=0))
+
+    def fill(self, values: Floats, first: int = 0) -> Floats:
+        """In place, in (view, row, column) whose rows begin at ``first``."""
+        end = first + values.shape[1]
+        own = slice(*np.searchsorted(self._along[0], (first, end)))
+        rows, columns, left, right, weight = (part[own] for part in self._along)
+        rows = rows - first
+        values[:, rows, columns] = (
+            values[:, rows, left] * (1 - weight) + values[:, rows, right] * weight
+        )
+        for _, row, below, above, share in zip(*self._across, strict=True):
+            if first <= min(row, below) and max(row, above) < end:
+                values[:, row - first] = (
+                    values[:, below - first] * (1 - share) + values[:, above - first] * share
+                )
+        return values
+
+
+def fill_missing(values: Floats, bad: Bools) -> Bools:
+    """Interpolates the ``bad`` values of (view, row, column) in place, along their row.
+
+    A row that is mostly bad is taken from the rows beside it. Returns the (view, row) for which
+    that fails, since the next is as bad or there is no other.
+    """
+    lost = np.asarray(2 * np.count_nonzero(bad, axis=2) > bad.shape[2])
+    lines = values.reshape(-1, values.shape[2])
+    rows, columns, left, right, weight = _bridges((bad & ~lost[..., None]).reshape(lines.shape))
+    lines[rows, columns] = lines[rows, left] * (1 - weight) + lines[rows, right] * weight
+    beside = np.pad(np.arange(values.shape[1]), 1, mode="reflect")
+    below, above = beside[:-2], beside[2:]
+    failed: Bools = lost & (lost[:, below] | lost[:, above])
+    views, rows = np.nonzero(lost & ~failed)
+    values[views, rows] = (values[views, below[rows]] + values[views, above[rows]]) / 2
+    return failed

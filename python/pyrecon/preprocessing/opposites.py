@@ -30,7 +30,9 @@ class Opposites:
                 (angles - angles[0] + 1e-6) // _LEAST_STEP, return_index=True, return_counts=True
             )
             angles = np.add.reduceat(angles, starts) / counts
-            sinograms = np.add.reduceat(sinograms, starts, axis=1) / np.float32(counts)[:, None]
+            sinograms = (
+                np.add.reduceat(sinograms, starts, axis=1) / counts.astype(np.float32)[:, None]
+            )
         if closed:
             angles = np.concatenate([angles[-1:] - 2 * np.pi, angles, angles[:1] + 2 * np.pi])
             sinograms = np.concatenate([sinograms[:, -1:], sinograms, sinograms[:, :1]], axis=1)
@@ -71,7 +73,7 @@ class Opposites:
         return np.asarray(gaussian_filter1d(self.sinograms, blur, mode="nearest"))
 
     def _some_lines(self, most: float) -> Doubles:
-        return self.lines[:: int(np.ceil(len(self.lines) / most))]
+        return np.asarray(self.lines[:: int(np.ceil(len(self.lines) / most))])
 
     def mismatch(self, axis: float, floor: float = 0.01) -> float:
         """``floor`` is a part of the whole scan's variance."""
@@ -90,7 +92,7 @@ class Opposites:
         last, profile = self.orbit.columns - 1, self.sinograms.mean(axis=(0, 1))
         # Only a full turn can have its axis at an edge, and only at one that the object covers.
         full = np.ptp(self.angles) > 1.5 * np.pi
-        low, high = (full and bool(own > profile.max() / 5) for own in profile[[1, -2]])
+        low, high = (bool(full and own > profile.max() / 5) for own in profile[[1, -2]])
         tried = []
         for step, axes in mirroring.candidates(last + 1, low, high):
             smooth = self._smoothed(step)

@@ -31,7 +31,7 @@ def _weights(
     means = []
     for own in (before, after):
         nearest = np.argsort(np.abs(own))
-        count = max(4, np.count_nonzero(np.abs(own) < min(16 / bandwidth, np.pi / 2)))
+        count = max(4, int(np.count_nonzero(np.abs(own) < min(16 / bandwidth, np.pi / 2))))
         groups = np.array_split(nearest[:count], min(count, _GROUPS, len(own)))
         means.append(np.zeros((len(groups), len(own))))
         for mean, group in zip(means[-1], groups, strict=True):

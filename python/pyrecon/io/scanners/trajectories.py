@@ -103,7 +103,7 @@ def read_rtk_geometry(
     sizes = np.array(_checks.positive_per_axis("pixel_size", pixel_size, 2))
     counts = np.array([_checks.count("rows", rows), _checks.count("columns", columns)])
     first, direction = (1 - counts) / 2 * sizes, np.eye(2)
-    if np.shape(origin) == (6,):
+    if origin is not None and np.size(origin) == 6:
         first, *steps = _checks.doubles("origin", origin).reshape(3, 2)
         direction = np.array(steps)
     elif origin is not None:

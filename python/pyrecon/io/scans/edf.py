@@ -126,7 +126,7 @@ def _darks(files: list[Path], info: dict[str, float], notes: list[str]) -> Stack
     if len(darks) > 1 or count <= 1 or not _stem(files[0]).startswith(("darkend", "darkbeg")):
         return darks
     notes.append(f"{files[0].name} is taken as the sum of DARK_N = {count:g} darks")
-    return np.asarray(darks) / np.float32(count)
+    return np.asarray(np.asarray(darks) / np.float32(count))
 
 
 def read(path: Path, given: Settings) -> Recording:

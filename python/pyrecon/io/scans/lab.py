@@ -20,7 +20,6 @@ from pyrecon.preprocessing.direction import sense_of_rotation
 
 _ANGLES = {"angles_deg", "arc_deg", "step_deg", *POSE_FILES}
 _SAMPLED_VIEWS = 240
-_OWN_PICTURES = {"flats", "darks", "mask_run", "blank"}
 
 
 def files_with(path: Path, *suffixes: str) -> list[Path]:
@@ -253,13 +252,14 @@ def turn_upright(path: Path, recording: Recording, given: Settings) -> bool:
     """Reverses the rows of pictures that begin at the top, unless the user's settings describe
     them as they are stored."""
     described = path.is_dir() and angles_are_given(given) and "source_to_axis" in given
-    if described or given.keys() & {*_OWN_PICTURES, *POSE_FILES}:
+    if described or given.keys() & POSE_FILES:
         recording.notes.append(
             "the rows stay as they are stored, to match the settings; so z points down, and the "
             "image is the object's mirror image"
         )
         return False
     recording.data = Selection(recording.data, rows=slice(None, None, -1))
+    recording.reversed_rows = True
     recording.notes.append("rows are counted from the bottom of the pictures, so z points up")
     return True
 

@@ -94,8 +94,8 @@ def _recorded_angles(header: _Header, views: int) -> list[float]:
 
 
 def _beside(path: Path, ending: str) -> Path | None:
-    stems = (path.name, path.stem, re.sub(r"_(pre)?ali$", "", path.stem))
-    stems += tuple(f"{stems[2]}{suffix}" for suffix in (".mrc", ".st"))
+    stems = [path.name, path.stem, re.sub(r"_(pre)?ali$", "", path.stem)]
+    stems += [f"{stems[2]}{suffix}" for suffix in (".mrc", ".st")]
     files = (path.with_name(stem + end) for stem in stems for end in (ending, ending.upper()))
     return next((file for file in files if file.is_file()), None)
 

@@ -183,9 +183,8 @@ def _recording(file: _File, detector: _Detector, stored: Any, given: Settings) -
         warn(file.path, f"{lost:,} of its frames were never written in full, and are left out")
         keys = np.where(frames.unwritten, _INVALID, keys)
     views, flats, darks = (np.flatnonzero(keys == key) for key in (_VIEW, _FLAT, _DARK))
-    recording = Recording(
-        *(Selection(frames, n) if len(n) else None for n in (views, flats, darks))
-    )
+    data, bright, dark = (Selection(frames, n) if len(n) else None for n in (views, flats, darks))
+    recording = Recording(data, bright, dark)
     recording.flat_places = np.searchsorted(views, flats) if len(flats) else None
     note = f"image_key marks {len(views):,} views, {len(flats):,} flats and {len(darks):,} darks"
     for key, kind in ((_ALIGNMENT, "alignment"), (_INVALID, "invalid")):

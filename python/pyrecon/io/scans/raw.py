@@ -26,6 +26,7 @@ class Recording:
     settings: Settings = field(default_factory=dict)
     to_world: _checks.Doubles | None = None
     origin: tuple[float, ...] | None = None  # of an ITK image of the views, as (v, u)
+    reversed_rows: bool = False  # against their order in the files
     notes: list[str] = field(default_factory=list)
     # To warn of, if views are taken as evenly spaced.
     doubts: list[str] = field(default_factory=list)

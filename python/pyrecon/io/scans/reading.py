@@ -30,7 +30,7 @@ from pyrecon.io.scanners.trajectories import RTK_TO_WORLD
 from pyrecon.io.scans import data_exchange, pyrecon_hdf5
 from pyrecon.io.scans.raw import Recording
 from pyrecon.io.scans.registry import read_recording
-from pyrecon.preprocessing.counts import checked_views
+from pyrecon.preprocessing.counts import as_frames, checked_views
 
 _OF_TRANSMISSION = {"flats", "darks", "open_beam", "line_integrals", "transmissions", "mask_run"}
 _OF_VARIABLES = (".npz", ".mat", *pyrecon_hdf5.SUFFIXES)
@@ -128,6 +128,7 @@ def _raw(path: Path, recording: Recording, given: Settings, counts: bool) -> Raw
         stated.setdefault("emission", True)
     name = f"the scan in {path}"
     scan = RawScan(name, as_stack(recording.data), geometry, stated, recording.notes)
+    scan.presumed_emission = scan.emission and not recording.settings.get("emission")
     if isinstance(listed, Angles) and (listed.names or listed.roles):
         scan.found["angles_deg"] = listed.source  # its numbers alone would not repeat the run
     scan.flats, scan.darks = recording.flats, recording.darks
@@ -135,6 +136,9 @@ def _raw(path: Path, recording: Recording, given: Settings, counts: bool) -> Raw
     for kind in stated.keys() & {"flats", "darks"}:
         place, pattern = located(stated[kind])
         own = read_recording(place, pattern | {"role": kind})
+        if own.reversed_rows != recording.reversed_rows:
+            frames = as_frames(kind, own.data, scan.data.shape[1:])
+            own.data = Selection(frames, rows=slice(None, None, -1))
         setattr(scan, kind, own.data)
         if kind == "flats":
             places = own.flat_places if own.flats is None else None
@@ -143,7 +147,9 @@ def _raw(path: Path, recording: Recording, given: Settings, counts: bool) -> Raw
             )
     for kind in stated.keys() & {"blank", "mask_run"} if not scan.emission else ():
         what = "the mask run" if kind == "mask_run" else kind
-        scan.reference = read_companion(what, stated[kind], path, stated, geometry.shape)
+        scan.reference = read_companion(
+            what, stated[kind], path, stated, geometry.shape, recording.reversed_rows
+        )
     return scan
 
 
@@ -164,7 +170,12 @@ def _paired_angles(recording: Recording, listed: Any) -> _checks.Doubles:
 
 
 def read_companion(
-    what: str, source: PathLike, scan: Path | None, settings: Settings, shape: _checks.Shape
+    what: str,
+    source: PathLike,
+    scan: Path | None,
+    settings: Settings,
+    shape: _checks.Shape,
+    reversed_rows: bool = False,
 ) -> NDArray[Any]:
     """Bins that go with a scan: from a file that is laid out as it is, or another of its arrays."""
     file, variable = Path(source).expanduser(), settings.get("variable")
@@ -183,7 +194,8 @@ def read_companion(
             recording = read_recording(file, {"variable": variable})
     if len(shape) < 4:
         _put_axes_in_order(file, recording, settings.get("axes"))
-    return _checks.shaped(f"{what} {source}", recording.data, shape, "scan")
+    values = _checks.shaped(f"{what} {source}", recording.data, shape, "scan")
+    return values if recording.reversed_rows == reversed_rows else values[:, ::-1]
 
 
 def _put_axes_in_order(path: Path, recording: Recording, axes: str | None) -> None:

@@ -25,8 +25,8 @@ from pyrecon.io.scans.raw import Recording
 
 # The first that recognizes a path reads it, so the more special come first.
 _OF_HDF5 = (pyrecon_hdf5, nexus, data_exchange)
-_OF_FOLDERS = (nikon, skyscan, waygate, edf, tiff)
-_OTHERS = (zeiss, mrc, interfile, petview, numpy, matlab, itk)
+_OF_FOLDERS = (nikon, skyscan, waygate, zeiss, edf, tiff)
+_OTHERS = (mrc, interfile, petview, numpy, matlab, itk)
 FORMATS = tuple(module.FORMAT for module in (*_OF_HDF5, *_OF_FOLDERS, *_OTHERS))
 
 

@@ -51,11 +51,11 @@ def _heading(cells: list[str], ndim: int, fcsv: str) -> tuple[int, list[int], st
 def table_points(text: str, ndim: int) -> Iterator[tuple[str, Doubles, bool]]:
     """Each seed's object, its place, and whether that is in the world or an index."""
     fcsv, lines = "", text.splitlines()
-    if "markups fiducial file" in text[:200].lower():
+    if re.search(r"(?im)markups fiducial file|^#\s*CoordinateSystem\s*=", text[:200]):
         stated = re.search(r"CoordinateSystem\s*=\s*(\w+)", text)
         fcsv = {"0": "RAS", "1": "LPS"}.get(stated[1], stated[1]) if stated else "RAS"
         lines = [re.sub(r"^#\s*columns\s*=", "", line) for line in lines]
-        lines[0] = _FCSV_COLUMNS
+        lines[0] = _FCSV_COLUMNS  # in place of a comment
     layout, started, unknown = None, False, ""
     for number, (line, cells) in enumerate(zip(lines, _rows(lines), strict=True), 1):
         if heading := _heading(cells, ndim, fcsv):
