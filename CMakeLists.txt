@@ -30,20 +30,26 @@ set(kernel_sources
     cpp/intervals/extremes.cpp
     cpp/projection/blobs/engine.cpp
     cpp/projection/blobs/sampling.cpp
+    cpp/projection/events/engine.cpp
+    cpp/projection/fourier/engine.cpp
+    cpp/projection/fourier/gridding.cpp
     cpp/projection/mirror/engine.cpp
     cpp/projection/packing.cpp
     cpp/projection/ellipsoids/panel_scan.cpp
     cpp/projection/planar/engine.cpp
     cpp/projection/ray/engine.cpp
     cpp/projection/scattered/scattered.cpp
+    cpp/projection/shear/engine.cpp
     cpp/projection/sheet/engine.cpp
     cpp/projection/tiles.cpp
+    cpp/projection/upright/engine.cpp
     cpp/solvers/batch.cpp
     cpp/solvers/emission.cpp
     cpp/solvers/extreme_values.cpp
     cpp/solvers/filtered_back.cpp
     cpp/solvers/gem.cpp
     cpp/solvers/helical_back.cpp
+    cpp/solvers/rectify.cpp
     cpp/solvers/row_filter.cpp)
 
 set(common_headers <algorithm> <array> <cmath> <functional> <memory> <stdexcept> <vector>)
@@ -116,7 +122,7 @@ pybind11_add_module(_core NO_EXTRAS
     cpp/projection/beam.cpp
     cpp/projection/ellipsoids/ellipsoids.cpp
     cpp/projection/mirror/symmetries.cpp
-    cpp/segmentation/graph.cpp
-    cpp/solvers/rectify.cpp)
+    cpp/projection/upright/detector.cpp
+    cpp/segmentation/graph.cpp)
 target_link_libraries(_core PRIVATE bindings settings eigen OpenMP::OpenMP_CXX ${kernel_libraries})
 install(TARGETS _core DESTINATION pyrecon)

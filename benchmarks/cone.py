@@ -30,7 +30,7 @@ def run() -> None:
     def projector(model: str = "joseph") -> pr.Projector:
         return pr.Projector(GEOMETRY, pr.Voxels(GRID, model))
 
-    for model, floors in (("joseph", (8, 15)), ("siddon", (4, 8))):
+    for model, floors in (("joseph", (32, 50)), ("siddon", (4, 8))):
         name = model.capitalize()
         compare(
             f"{name} forward",
@@ -40,16 +40,15 @@ def run() -> None:
         )
         compare(f"{name} back", lambda m=model: partial(projector(m).back, data), back, floors[1])
     compare(
-        "FDK", lambda: partial(pr.fbp, GEOMETRY, data, GRID), best_time(lambda: rtk.fdk(data)), 10
+        "FDK", lambda: partial(pr.fbp, GEOMETRY, data, GRID), best_time(lambda: rtk.fdk(data)), 50
     )
     compare(
         "SART sweep",
         lambda: partial(pr.sart, projector(), data, iterations=1, relaxation=0.3),
         best_time(lambda: rtk.sart(data)),
-        10,
+        22,
     )
-    # The general kernel, on nearly the same rays.
-    tilted = GEOMETRY.replace(detector_tilt=1e-3)
+    tilted = GEOMETRY.replace(detector_tilt=np.deg2rad(0.3))
     compare(
         "tilted forward", lambda: partial(pr.Projector(tilted, GRID).forward, image), forward, None
     )

@@ -26,7 +26,7 @@ def scanner(shape: tuple[int, ...]) -> pr.Projector:
 
 def run() -> None:
     print(
-        "\nemission: an iteration, in ML-EM iterations; the limits are 2.2 (NIBEM) and 1.3 (GEM)\n"
+        "\nemission: an iteration, in ML-EM iterations; the limits are 1.6 (NIBEM) and 1.3 (GEM)\n"
     )
     print(f"| image | ML-EM (ms) | {' | '.join(list(METHODS)[1:])} |\n|{' --- |' * 5}")
     for shape in ((128, 128), (256, 256), (64, 128, 128)):

@@ -1,7 +1,6 @@
 """Ring removal beside algotom's remove_all_stripe: what each leaves, and the CPU time it takes.
 
-    pip install --target peer algotom
-    PYTHONPATH=peer PYRECON_DATA=... python benchmarks/rings.py
+PYRECON_DATA must name the folder of public scans.
 
 Of a measured scan, the figure is the spread of the image's angular median about its trend, as a
 part of that without removal. It holds the object's own circular structure too. Where stripes are
@@ -118,7 +117,7 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     return min(times), result
 
 
-def main() -> None:
+def run() -> None:
     from algotom.prep.removal import remove_all_stripe
 
     print("| scan | pyrecon leaves | algotom leaves | pyrecon (ms) | times faster |")
@@ -129,7 +128,3 @@ def main() -> None:
         peer, theirs = timed(remove_all_stripe, data)
         figures = f"{left(case, ours)} | {left(case, theirs)} | {1e3 * seconds:.1f}"
         print(f"| {name} | {figures} | {peer / seconds:.1f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -6,6 +6,12 @@ import sys
 import pyrecon as pr
 
 WORKLOADS = (
+    "synchrotron",
+    "lab",
+    "command",
+    "events",
+    "threads",
+    "rings",
     "cone",
     "slice",
     "helix",

@@ -97,5 +97,5 @@ def run() -> None:
         best_time(lambda: peer.forward(image)),
         best_time(lambda: peer.reconstruct("BP", data)),
     )
-    compare("fan forward", lambda: partial(pr.Projector(FAN, GRID).forward, image), forward, None)
-    compare("fan back", lambda: partial(pr.Projector(FAN, GRID).back, data), back, None)
+    compare("fan forward", lambda: partial(pr.Projector(FAN, GRID).forward, image), forward, 20)
+    compare("fan back", lambda: partial(pr.Projector(FAN, GRID).back, data), back, 20)

@@ -1,7 +1,7 @@
 """Timing beside a peer, and the table that reports it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,15 @@ def correlation(a: Any, b: Any) -> float:
     return float(np.corrcoef(np.ravel(a), np.ravel(b))[0, 1])
 
 
+def each_level() -> Iterator[str]:
+    """Selects the level in use, and then AVX2 if that is AVX-512."""
+    chosen = pr.build_info()["simd"]
+    for level in sorted({chosen, "avx2" if chosen == "avx512" else chosen}, reverse=True):
+        _core.select_level(level)
+        yield level
+    _core.select_level(chosen)
+
+
 def heading(title: str) -> None:
     print(f"\n{title}\n")
     print("| work | SIMD | pyrecon (ms) | peer (ms) | times faster | floor | agreement |")
@@ -37,9 +46,7 @@ def compare(
 
     The agreement is the correlation of the two results, and the ratio of their sums.
     """
-    chosen = pr.build_info()["simd"]
-    for level in sorted({chosen, "avx2" if chosen == "avx512" else chosen}, reverse=True):
-        _core.select_level(level)
+    for level in each_level():
         seconds, result = best_time(ours())
         agreement = ""
         if peer[1] is not None:
@@ -51,4 +58,3 @@ def compare(
             f"| {peer[0] / seconds:.1f} | {floor or ''} | {agreement} |",
             flush=True,
         )
-    _core.select_level(chosen)

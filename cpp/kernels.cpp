@@ -29,19 +29,35 @@ void extreme_values(const SampledViews& views, const Grid& grid, const Extreme& 
 void all_above(const SampledViews& views, const Grid& grid, float threshold, bool* found);
 void filter_rows(const RowFilter& filter, float* out);
 void filtered_back(const FilteredViews& views, const Grid& grid, float* image);
+void fourier_back(const FilteredViews& views, const Grid& grid, float* image);
+void rectify(const Rectification& map, const float* in, Pictures from, float* out, Pictures to);
 void helical_back(const ObliqueViews& views, const Grid& grid, float* image);
 void cast_rays(const Scene& scene, const Camera& camera, std::uint8_t* colours, float* depths);
 
 namespace {
 
 constexpr Index kChunk = 1 << 18;
+constexpr Index kTallStack = 12;  // rows
+
+std::unique_ptr<Engine> exact_engine(const Beam& beam, const Grid& grid, Model model) {
+  const bool joseph = model == Model::kJoseph;
+  if (!is_planar(beam, grid)) {
+    auto sheets = sheet_engine(beam, grid, model);
+    return sheets || !joseph ? std::move(sheets) : event_engine(beam, grid);
+  }
+  if (auto planar = planar_engine(beam, grid, model)) return planar;
+  // The slices of a stack share their weights, and in a tall one they fill the lanes.
+  if (joseph && beam.rows < kTallStack) return shear_engine(beam, grid);
+  return sheet_engine(beam, grid, model);
+}
 
 std::unique_ptr<Engine> voxel_engine(const Beam& beam, const Grid& grid, Model model,
-                                     bool general) {
+                                     Choice choice) {
+  if (model == Model::kFourier) return fourier_engine(beam, grid);
   std::unique_ptr<Engine> fast;
-  if (!general) {
-    fast =
-        is_planar(beam, grid) ? planar_engine(beam, grid, model) : sheet_engine(beam, grid, model);
+  if (choice != Choice::kGeneral) fast = exact_engine(beam, grid, model);
+  if (!fast && choice == Choice::kFastest && model == Model::kJoseph) {
+    fast = upright_engine(beam, grid);
   }
   return fast ? std::move(fast) : ray_engine(beam, grid, model);
 }
@@ -89,6 +105,8 @@ extern const Kernels kKernels{voxel_engine,
                               helical_back,
                               filter_rows,
                               filtered_back,
+                              fourier_back,
+                              rectify,
                               PYRECON_NARROW_LEVEL::segment_lattice,
                               PYRECON_NARROW_LEVEL::tabulate_links,
                               cast_rays,

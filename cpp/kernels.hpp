@@ -13,13 +13,14 @@
 #include "solvers/extreme_values.hpp"
 #include "solvers/filtered_back.hpp"
 #include "solvers/helical_back.hpp"
+#include "solvers/rectify.hpp"
 #include "solvers/row_filter.hpp"
 
 namespace pyrecon {
 
 // The entry points that each level compiles.
 struct Kernels {
-  std::unique_ptr<Engine> (*voxel_engine)(const Beam&, const Grid&, Model, bool general);
+  std::unique_ptr<Engine> (*voxel_engine)(const Beam&, const Grid&, Model, Choice);
   std::unique_ptr<Engine> (*blob_engine)(const Beam&, const BlobBasis&, bool general);
   std::unique_ptr<Engine> (*sampling_engine)(const BlobBasis&, const Grid&, Index samples);
   void (*sample_blobs)(const BlobBasis&, const float* x, Span<Vec3>, bool gradient, float* out);
@@ -32,6 +33,8 @@ struct Kernels {
   void (*helical_back)(const ObliqueViews&, const Grid&, float* image);
   void (*filter_rows)(const RowFilter&, float* out);
   void (*filtered_back)(const FilteredViews&, const Grid&, float* image);
+  void (*fourier_back)(const FilteredViews&, const Grid&, float* image);
+  void (*rectify)(const Rectification&, const float* in, Pictures from, float* out, Pictures to);
   void (*segment_lattice)(const LatticeSpace&, const Affinities&, const Seeds&, Claims&);
   void (*tabulate_links)(const LatticeSpace&, const Affinities&, Index object, float* table);
   void (*cast_rays)(const Scene&, const Camera&, std::uint8_t* colours, float* depths);

@@ -38,6 +38,14 @@ T* write(Output& array, Index size) {
   return static_cast<T*>(array.mutable_data());
 }
 
+// The value of an enumeration, whose names are listed in its order.
+template <class Enum>
+Enum named(const std::string& name, std::initializer_list<const char*> names) {
+  const auto* const found = std::find(names.begin(), names.end(), name);
+  require(found != names.end(), "no such name");
+  return static_cast<Enum>(found - names.begin());
+}
+
 // An array of doubles as structs of doubles.
 template <class Record>
 Span<Record> records(const Input<double>& array) {

@@ -20,6 +20,13 @@ void bind_core(py::module_& module) {
   module.def("threads", thread_count);
   module.def("set_threads", set_thread_count);
   module.def("set_own_threads", set_own_thread_count);
+  module.def("time_loops", [](bool on) {
+    py::list loops;
+    for (const LoopTimes& own : time_loops(on)) {
+      loops.append(py::make_tuple(own.tasks, own.seconds, own.longest));
+    }
+    return loops;
+  });
   module.def("level", [] { return name_of(level()); });
   module.def("select_level", select_level);
   module.def("levels", [] {

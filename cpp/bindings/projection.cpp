@@ -71,15 +71,37 @@ void bind_engine(py::module_& module) {
                e.engine->back(some, in, update, out);
              }
            })
+      .def("forward_both",
+           [](const HeldEngine& e, const Input<Index>& views, const Input<float>& x,
+              const Input<float>& other_x, Output y, Output other_y) {
+             const Span<Index> some = e.checked(views);
+             const Both<const float> in{read(x, e.packed()), read(other_x, e.packed())};
+             const Both<float> out{write(y, e.bins(some)), write(other_y, e.bins(some))};
+             const py::gil_scoped_release released;
+             e.engine->forward_both(some, in, out);
+           })
+      .def("back_both",
+           [](const HeldEngine& e, const Input<Index>& views, const Input<float>& y,
+              const Input<float>& other_y, Output x, Output other_x) {
+             const Span<Index> some = e.checked(views);
+             const Both<const float> in{read(y, e.bins(some)), read(other_y, e.bins(some))};
+             const Both<float> out{write(x, e.packed()), write(other_x, e.packed())};
+             const py::gil_scoped_release released;
+             e.engine->back_both(some, in, out);
+           })
       .def("kaczmarz",
            [](const HeldEngine& e, const Input<Index>& views, Index separation,
               const Input<float>& data, const std::optional<Input<bool>>& mask, float least_norm,
-              float relaxation, const Gain& gain, bool nonnegative, Output x) {
+              float relaxation, const Gain& gain, bool nonnegative, const Gain& shares, Output x) {
              require(separation > 0, "bad separation");
              const Index bins = e.held.beam.views * e.held.beam.bins();
-             const Sweep sweep{e.checked(views), separation,
-                               read(data, bins), mask ? read(*mask, bins) : nullptr,
-                               least_norm,       e.update(relaxation, gain, nonnegative)};
+             const Sweep sweep{e.checked(views),
+                               separation,
+                               read(data, bins),
+                               mask ? read(*mask, bins) : nullptr,
+                               least_norm,
+                               e.update(relaxation, gain, nonnegative),
+                               shares ? read(*shares, e.held.beam.columns) : nullptr};
              float* const out = write(x, e.packed());
              const py::gil_scoped_release released;
              return e.engine->kaczmarz(sweep, out);
@@ -120,14 +142,12 @@ void bind_projection(py::module_& module) {
       });
   bind_engine(module);
 
-  module.def("voxel_engine",
-             [](const HeldBeam& held, const Grid& grid, const std::string& name, bool general) {
-               require(name == "siddon" || name == "joseph" || name == "strip", "no such model");
-               const Model model = name == "siddon"   ? Model::kSiddon
-                                   : name == "joseph" ? Model::kJoseph
-                                                      : Model::kStrip;
-               return HeldEngine{held, kernels().voxel_engine(held.beam, grid, model, general)};
-             });
+  module.def("voxel_engine", [](const HeldBeam& held, const Grid& grid, const std::string& model,
+                                const std::string& choice) {
+    const auto weights = named<Model>(model, {"siddon", "joseph", "strip", "fourier"});
+    const auto among = named<Choice>(choice, {"fastest", "exact", "general"});
+    return HeldEngine{held, kernels().voxel_engine(held.beam, grid, weights, among)};
+  });
   module.def("project_ellipsoids", [](const Input<double>& table, bool united, const HeldBeam& held,
                                       double gain, Output y) {
     const Solid solid{records<Ellipsoid>(table), united};

@@ -1,6 +1,5 @@
 #include "bindings/bindings.hpp"
 #include "kernels.hpp"
-#include "solvers/rectify.hpp"
 #include "solvers/sparse_kaczmarz.hpp"
 
 namespace pyrecon::bindings {
@@ -40,13 +39,10 @@ void filter_rows(const Input<float>& data, const Input<float>& view_weights,
 }
 
 void filtered_back(const std::string& name, const Input<double>& table, const Input<float>& data,
-                   const Pair& center, const Pair& scale, const Grid& grid, Output image) {
-  require(name == "parallel" || name == "flat" || name == "curved" || name == "tilted",
-          "no such detector");
-  const Detector detector = name == "parallel" ? Detector::kParallel
-                            : name == "flat"   ? Detector::kFlat
-                            : name == "curved" ? Detector::kCurved
-                                               : Detector::kTilted;
+                   const Pair& center, const Pair& scale, const Grid& grid, bool fourier,
+                   Output image) {
+  const auto detector = named<Detector>(name, {"parallel", "flat", "curved", "tilted"});
+  require(!fourier || detector == Detector::kParallel, "only parallel rays have a Fourier form");
   const Span<Pose> poses = records<Pose>(table);
   require(data.ndim() == 3 && data.shape(0) == poses.size && data.size() > 0, "bad views");
   require((detector != Detector::kParallel && !grid.flat) || data.shape(1) == grid.shape[kZ],
@@ -56,7 +52,7 @@ void filtered_back(const std::string& name, const Input<double>& table, const In
                             center[1], scale[1], center[0],     scale[0]};
   float* const out = write(image, grid.shape[kZ] * grid.shape[kY] * grid.shape[kX]);
   const py::gil_scoped_release released;
-  kernels().filtered_back(views, grid, out);
+  (fourier ? kernels().fourier_back : kernels().filtered_back)(views, grid, out);
 }
 
 void helical_back(const std::vector<std::tuple<double, double, Input<float>>>& directions,
@@ -91,7 +87,7 @@ void rectify_views(const Input<float>& data, const Input<double>& matrices, doub
   const Rectification map{views, read(matrices, 9 * views), arc, center[0], center[1]};
   float* const out = write(upright, views * to.rows * to.columns);
   const py::gil_scoped_release released;
-  rectify(map, data.data(), from, out, to);
+  kernels().rectify(map, data.data(), from, out, to);
 }
 
 double kaczmarz_rows(const Input<Index>& starts, const Input<Index>& columns,

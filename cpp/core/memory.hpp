@@ -6,6 +6,10 @@
 #include <memory>
 #include <new>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 namespace pyrecon {
 
 using Index = std::int64_t;
@@ -57,7 +61,15 @@ struct Span {
 class Buffer {
  public:
   explicit Buffer(Index size)
-      : data_(static_cast<float*>(::operator new(size * sizeof(float), kAlignment))), size_(size) {}
+      : data_(static_cast<float*>(::operator new(size * sizeof(float), kAlignment))), size_(size) {
+#ifdef MADV_HUGEPAGE
+    // Small pages would cost a large buffer more in faults than most kernels spend on it.
+    constexpr Index kPage = 1024;  // floats
+    if (size < 1024 * kPage) return;
+    const auto past = static_cast<Index>(reinterpret_cast<std::uintptr_t>(data()) / 4 % kPage);
+    madvise(data() + (kPage - past), (size - kPage) * sizeof(float), MADV_HUGEPAGE);
+#endif
+  }
 
   static Buffer zeros(Index size) {
     Buffer buffer(size);

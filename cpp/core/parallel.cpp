@@ -75,7 +75,28 @@ void work_on(Loop& loop, Index tasks, int worker, const std::function<void(Index
   running = outer;
 }
 
+thread_local std::optional<std::vector<LoopTimes>> timed;
+
+void time_tasks(Loop& loop, Index tasks, const std::function<void(Index, int)>& body) {
+  LoopTimes times{tasks, 0, 0};
+  work_on(loop, tasks, 0, [&](Index task, int) {
+    const Clock::time_point began = Clock::now();
+    body(task, 0);
+    const double seconds = std::chrono::duration<double>(Clock::now() - began).count();
+    times.seconds += seconds;
+    times.longest = std::max(times.longest, seconds);
+  });
+  if (timed) timed->push_back(times);
+}
+
 }  // namespace
+
+std::vector<LoopTimes> time_loops(bool on) {
+  std::vector<LoopTimes> found = timed.value_or(std::vector<LoopTimes>{});
+  timed.reset();
+  if (on) timed.emplace();
+  return found;
+}
 
 int thread_count() {
   if (pool_lost) return 1;
@@ -98,7 +119,9 @@ void run_tasks(Index tasks, int workers, const std::function<void(Index, int)>& 
   // A run of short loops must hear of an interrupt too, so the clock carries over.
   thread_local Clock::time_point next_poll;
   loop.next_poll = next_poll;
-  if (workers <= 1 || tasks <= 1) {
+  if (timed && running == nullptr) {
+    time_tasks(loop, tasks, body);
+  } else if (workers <= 1 || tasks <= 1) {
     work_on(loop, tasks, 0, body);
   } else {
 #pragma omp parallel num_threads(workers)

@@ -55,6 +55,9 @@ using Floats = float __attribute__((vector_size(4 * PYRECON_LANES)));
 using Ints = std::int32_t __attribute__((vector_size(4 * PYRECON_LANES)));
 using Quad = float __attribute__((vector_size(16)));
 
+using Offsets = std::array<std::int32_t, kLanes>;
+using Values = std::array<float, kLanes>;
+
 template <class To, class From>
 PYRECON_INLINE To bits_as(From from) {
   static_assert(sizeof(To) == sizeof(From));
@@ -118,6 +121,36 @@ PYRECON_INLINE Ints nearest(Floats v) {
 
 PYRECON_INLINE Floats clamp(Floats v, Floats low, Floats high) { return min(max(v, low), high); }
 
+// For |v| < 2³¹.
+PYRECON_INLINE Floats floor(Floats v) {
+#if PYRECON_LANES == 16
+  return _mm512_roundscale_ps(v, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+#elif PYRECON_LANES == 8
+  return _mm256_floor_ps(v);
+#else
+  const Floats near = to_floats(nearest(v));
+  return near - where(near > v, splat(1));
+#endif
+}
+
+// v − floor(v), for 0 ≤ v < 2³¹.
+PYRECON_INLINE Floats fraction_of(Floats v) {
+#if PYRECON_LANES == 16
+  return _mm512_reduce_ps(v, _MM_FROUND_TO_ZERO | _MM_FROUND_NO_EXC);
+#else
+  return v - to_floats(__builtin_convertvector(v, Ints));
+#endif
+}
+
+// From memory a broadcast is only a load, and leaves the vector units free.
+template <class Array, class Vector>
+PYRECON_INLINE void spill(Array& array, Vector v) {
+  static_assert(sizeof(Array) == sizeof(Floats));
+  using Any __attribute__((aligned(4), may_alias)) = Floats;
+  *reinterpret_cast<Any*>(array.data()) = bits_as<Floats>(v);
+  asm("" : "+m"(array));
+}
+
 // max(v, 0) by the integer units, which leaves the multipliers free.
 PYRECON_INLINE Floats positive_part(Floats v) {
   const Ints bits = bits_as<Ints>(v);
@@ -159,6 +192,8 @@ PYRECON_INLINE float largest(Floats v) {
   }
   return std::max({most[0], most[1], most[2], most[3]});
 }
+
+PYRECON_INLINE float smallest(Floats v) { return -largest(-v); }
 
 // `negative` in the lanes where `key` is, and `other` elsewhere.
 PYRECON_INLINE Floats by_sign(Ints key, Floats negative, Floats other) {

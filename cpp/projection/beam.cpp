@@ -72,17 +72,24 @@ bool evenly_spaced(const Beam& beam) {
   return true;
 }
 
-bool has_sheets(const Beam& beam, const Grid& grid, double margin) {
-  if (grid.flat || beam.kind == BeamKind::kSegments) return false;
+bool sources_outside(const Beam& beam, const Grid& grid, double margin) {
   const auto outside = [&](const Vec3& point, int axis) {
     const double index = (point[axis] - grid.origin[axis]) / grid.spacing[axis];
     return index < -margin || index > static_cast<double>(grid.shape[axis] - 1) + margin;
   };
-  return std::all_of(beam.frames, beam.frames + beam.views, [&](const Frame& frame) {
-    if (!is_vertical(frame.up)) return false;
-    if (beam.kind == BeamKind::kParallel) return !is_vertical(frame.source);
-    return outside(frame.source, kY) || outside(frame.source, kX);
-  });
+  return beam.kind == BeamKind::kParallel ||
+         std::all_of(beam.frames, beam.frames + beam.views, [&](const Frame& frame) {
+           return outside(frame.source, kY) || outside(frame.source, kX);
+         });
+}
+
+bool has_sheets(const Beam& beam, const Grid& grid, double margin) {
+  if (grid.flat || beam.kind == BeamKind::kSegments) return false;
+  return sources_outside(beam, grid, margin) &&
+         std::all_of(beam.frames, beam.frames + beam.views, [&](const Frame& frame) {
+           return is_vertical(frame.up) &&
+                  (beam.kind != BeamKind::kParallel || !is_vertical(frame.source));
+         });
 }
 
 }  // namespace pyrecon

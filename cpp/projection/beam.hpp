@@ -94,6 +94,9 @@ bool is_planar(const Beam& beam, const Grid& grid);
 // Whether the columns lie at even steps along a line.
 bool evenly_spaced(const Beam& beam);
 
+// Whether the source, if there is one, stays more than `margin` voxels beside the grid.
+bool sources_outside(const Beam& beam, const Grid& grid, double margin);
+
 // Whether each column's rays lie in a vertical plane and cross the whole grid: the source stays
 // more than `margin` voxels outside it.
 bool has_sheets(const Beam& beam, const Grid& grid, double margin);

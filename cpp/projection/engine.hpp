@@ -9,7 +9,14 @@
 
 namespace pyrecon {
 
-enum class Model : std::uint8_t { kSiddon, kJoseph, kStrip };
+enum class Model : std::uint8_t { kSiddon, kJoseph, kStrip, kFourier };
+
+// Which engines may be chosen: all, those that keep each ray as it is, or the general one alone.
+enum class Choice : std::uint8_t { kFastest, kExact, kGeneral };
+
+// Two images, or two sets of projections, that share the work of their weights.
+template <class T>
+using Both = std::array<T*, 2>;
 
 // How an engine keeps coefficients: as (layer, y, x, z), with a border of one zero column around
 // each layer, and zeros from z = nz up to `depth`. A volume is one layer, so that z is fastest; a
@@ -41,9 +48,10 @@ struct Sweep {
   Span<Index> views;
   Index separation = 1;  // columns this far apart share no coefficient
   const float* data = nullptr;
-  const bool* mask = nullptr;  // like `data`, for all views
-  float least_norm = 0;        // rays with a squared norm up to this are passed over
-  Update update;               // its gain, if any, is 0 or 1
+  const bool* mask = nullptr;     // like `data`, for all views
+  float least_norm = 0;           // rays with a squared norm up to this are passed over
+  Update update;                  // its gain, if any, is 0 or 1
+  const float* shares = nullptr;  // of the relaxation, for each column
 };
 
 // Rows of the matrix, by their packed coefficients.
@@ -70,6 +78,13 @@ class Engine {
   // x += relaxation · gain · Aᵀy / Aᵀweights where that is defined, without storing either.
   virtual void back_ratio(Span<Index> views, const float* y, const float* weights,
                           const Update& update, float* x) const = 0;
+  virtual void forward_both(Span<Index> views, Both<const float> x, Both<float> y) const {
+    for (const int n : {0, 1}) forward(views, x[n], y[n]);
+  }
+  // x += Aᵀy
+  virtual void back_both(Span<Index> views, Both<const float> y, Both<float> x) const {
+    for (const int n : {0, 1}) back(views, y[n], {}, x[n]);
+  }
   // Returns the sum of the squared residuals that the rays met.
   virtual double kaczmarz(const Sweep& sweep, float* x) const = 0;
   // A view's rows. Every general engine has them.

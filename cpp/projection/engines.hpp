@@ -9,6 +9,13 @@ namespace pyrecon::PYRECON_LEVEL {
 
 std::unique_ptr<Engine> planar_engine(const Beam& beam, const Grid& grid, Model model);
 std::unique_ptr<Engine> sheet_engine(const Beam& beam, const Grid& grid, Model model);
+// For any rays that `has_sheets`: a steep one still takes its steps along x or y.
+std::unique_ptr<Engine> joseph_sheets(const Beam& beam, const Grid& grid);
+// The next three are of Joseph's model.
+std::unique_ptr<Engine> shear_engine(const Beam& beam, const Grid& grid);
+std::unique_ptr<Engine> upright_engine(const Beam& beam, const Grid& grid);
+std::unique_ptr<Engine> event_engine(const Beam& beam, const Grid& grid);
+std::unique_ptr<Engine> fourier_engine(const Beam& beam, const Grid& grid);
 std::unique_ptr<Engine> ray_engine(const Beam& beam, const Grid& grid, Model model);
 std::unique_ptr<Engine> blob_engine(const Beam& beam, const BlobBasis& blobs, bool general);
 

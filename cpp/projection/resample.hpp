@@ -68,6 +68,24 @@ struct Positions {
   }
 };
 
+// Two lines of one buffer, which are resampled alike and so share the work of their weights.
+struct Twins : Span<float> {
+  Index offset;  // of the second
+};
+
+struct TwinValues {
+  Floats first, second;
+};
+PYRECON_INLINE TwinValues operator-(const TwinValues& a, const TwinValues& b) {
+  return {a.first - b.first, a.second - b.second};
+}
+PYRECON_INLINE TwinValues operator*(Floats weight, const TwinValues& v) {
+  return {weight * v.first, weight * v.second};
+}
+PYRECON_INLINE TwinValues fma(Floats weight, const TwinValues& v, const TwinValues& sum) {
+  return {fma(weight, v.first, sum.first), fma(weight, v.second, sum.second)};
+}
+
 // Where the step is so near 1 that the lanes drift by less than one input, a tap chooses between
 // two loads. That is the usual case, with voxels as large as the bins look at the axis.
 constexpr int kEven = -1;
@@ -114,8 +132,8 @@ class Cursor {
     const Floats below = to_floats(splat_int(first()) + ((phase_ + lanes_) >> kBits));
     return Width == kEven ? below + iota() : below;
   }
-  [[nodiscard]] Floats tap(Index k) const {
-    const float* const window = in_ + first() + k;
+  [[nodiscard]] Floats tap(Index k, Index offset = 0) const {
+    const float* const window = in_ + offset + first() + k;
     if constexpr (Width == kEven) {
       return by_sign((phase_ + lanes_) << (31 - kBits), load(window + 1), load(window));
     } else {
@@ -156,8 +174,8 @@ class Cursor<0> {
 
   [[nodiscard]] Floats fraction() const { return fraction_; }
   [[nodiscard]] Floats floor() const { return floor_; }
-  [[nodiscard]] Floats tap(Index k) const {
-    return gather(in_.data, nearest(clamp(floor_ + splat(k), splat(-1), splat(in_.size))));
+  [[nodiscard]] Floats tap(Index k, Index offset = 0) const {
+    return gather(in_.data + offset, nearest(clamp(floor_ + splat(k), splat(-1), splat(in_.size))));
   }
   void advance() {
     std::array<float, kLanes> floors{};
@@ -179,12 +197,28 @@ class Cursor<0> {
   Floats floor_{}, fraction_{};
 };
 
-// Calls emit(i, value(cursor, i)) for each vector of outputs in `range`.
-template <class Value, class Emit>
-PYRECON_INLINE void resample(Span<float> in, const Positions& at, Index taps, Range range,
+template <int Width>
+class TwinCursor : public Cursor<Width> {
+ public:
+  TwinCursor(const Twins& in, const Positions& at, Index first)
+      : Cursor<Width>(in, at, first), offset_(in.offset) {}
+
+  [[nodiscard]] PYRECON_INLINE TwinValues tap(Index k) const {
+    return {Cursor<Width>::tap(k), Cursor<Width>::tap(k, offset_)};
+  }
+
+ private:
+  Index offset_;
+};
+
+// Calls emit(i, value(cursor, i)) for each vector of outputs in `range`. Here and below, `in` is a
+// Span or Twins.
+template <class In, class Value, class Emit>
+PYRECON_INLINE void resample(const In& in, const Positions& at, Index taps, Range range,
                              const Value& value, const Emit& emit) {
   with_width(at.step, taps, [&](auto width) __attribute__((always_inline)) {
-    Cursor<width> cursor(in, at, range.begin);
+    using Own = std::conditional_t<std::is_same_v<In, Twins>, TwinCursor<width>, Cursor<width>>;
+    Own cursor(in, at, range.begin);
     for (Index i = range.begin; i < range.end; i += kLanes, cursor.advance()) {
       emit(i, value(cursor, i));
     }
@@ -195,6 +229,13 @@ PYRECON_INLINE auto add_to(float* out) {
   return [out](Index i, Floats value) { store(out + i, load(out + i) + value); };
 }
 
+PYRECON_INLINE auto add_to(float* out, Index offset) {
+  return [out, offset](Index i, const TwinValues& values) {
+    add_to(out)(i, values.first);
+    add_to(out + offset)(i, values.second);
+  };
+}
+
 // The number of inputs that an open interval of this length can hold, or that a gather needs.
 inline Index taps_within(double length, Span<float> in) {
   const auto most = static_cast<double>(std::max(in.size, kMostTaps));
@@ -202,29 +243,28 @@ inline Index taps_within(double length, Span<float> in) {
 }
 
 // Linear interpolation: Joseph's forward step, and that of filtered back projection.
-template <class Emit>
-PYRECON_INLINE void interpolate(Span<float> in, const Positions& at, Range outputs,
+template <class In, class Emit>
+PYRECON_INLINE void interpolate(const In& in, const Positions& at, Range outputs,
                                 const Emit& emit) {
   const auto value = [](const auto& cursor, Index) {
     Floats fraction = cursor.fraction();
-    if constexpr (std::is_same_v<decltype(cursor), const Cursor<0>&>) {
+    if constexpr (std::is_base_of_v<Cursor<0>, std::decay_t<decltype(cursor)>>) {
       fraction = max(fraction, splat(0));
     }
-    const Floats low = cursor.tap(0);
+    const auto low = cursor.tap(0);
     return fma(fraction, cursor.tap(1) - low, low);
   };
   resample(in, at, 2, outputs, value, emit);
 }
 
-template <class Emit>
-PYRECON_INLINE void interpolate(Span<float> in, const Positions& at, Index count,
-                                const Emit& emit) {
+template <class In, class Emit>
+PYRECON_INLINE void interpolate(const In& in, const Positions& at, Index count, const Emit& emit) {
   interpolate(in, at, at.near(in.size, 1, count), emit);
 }
 
 // The transpose of interpolate: input r lies at `at`, and gives to the two outputs around it.
-template <class Emit>
-PYRECON_INLINE void interpolate_transposed(Span<float> in, const Positions& at, Index count,
+template <class In, class Emit>
+PYRECON_INLINE void interpolate_transposed(const In& in, const Positions& at, Index count,
                                            const Emit& emit) {
   using Taps2 = std::integral_constant<Index, 2>;
   using Taps3 = std::integral_constant<Index, 3>;
@@ -241,10 +281,10 @@ PYRECON_INLINE void interpolate_transposed(Span<float> in, const Positions& at, 
         return fma(max((2.0F - step) - rise, splat(0)), cursor.tap(2), hat() * cursor.tap(1));
       } else if constexpr (std::is_same_v<decltype(tap_count), Taps3>) {
         const Floats fall = (2.0F - step) - rise;
-        const Floats total = fma(min(rise + step, fall), cursor.tap(2), rise * cursor.tap(1));
+        const auto total = fma(min(rise + step, fall), cursor.tap(2), rise * cursor.tap(1));
         return fma(max(fall - step, splat(0)), cursor.tap(3), total);
       } else {
-        Floats total = hat() * cursor.tap(1);
+        auto total = hat() * cursor.tap(1);
         for (Index k = 2; k <= tap_count; ++k) {
           rise += step;
           total = fma(hat(), cursor.tap(k), total);
@@ -265,8 +305,8 @@ PYRECON_INLINE void interpolate_transposed(Span<float> in, const Positions& at, 
 
 // The mean of the input's cells under a trapezoid: the output's cell, blurred by a box of `blur`
 // inputs. It is the strip model's step, and with the sides exchanged also its transpose.
-template <class Emit>
-PYRECON_INLINE void average_cells(Span<float> in, const Positions& at, double blur, Index count,
+template <class In, class Emit>
+PYRECON_INLINE void average_cells(const In& in, const Positions& at, double blur, Index count,
                                   const Emit& emit) {
   const Trapezoid shape(at.step, blur);
   const double reach = (at.step + blur + 1) / 2;
@@ -274,7 +314,7 @@ PYRECON_INLINE void average_cells(Span<float> in, const Positions& at, double bl
   const auto value = [&](const auto& cursor, Index) {
     Floats edge = splat(0.5 - reach) - cursor.fraction();
     Floats before = shape.integral(edge);
-    Floats total{};
+    decltype(cursor.tap(0)) total{};
     for (Index k = 1; k <= taps; ++k) {
       edge += 1.0F;
       const Floats after = shape.integral(edge);
@@ -318,9 +358,8 @@ class ChordWeights {
   Floats width_, widening_;
 };
 
-template <class Emit>
-PYRECON_INLINE void cross_cells(Span<float> in, const Chords& chords, Index count,
-                                const Emit& emit) {
+template <class In, class Emit>
+PYRECON_INLINE void cross_cells(const In& in, const Chords& chords, Index count, const Emit& emit) {
   const ChordWeights weights(chords);
   const Range range = chords.at.near(in.size, chords.reach(count), count);
   Floats ray = iota() + splat(range.begin);
@@ -329,15 +368,15 @@ PYRECON_INLINE void cross_cells(Span<float> in, const Chords& chords, Index coun
     const Floats offset = weights.position(ray).beyond(cursor.floor() + 1.0F);
     const Floats share = share_beyond(offset, weights.sharpness(ray));
     ray += splat(kLanes);
-    const Floats low = cursor.tap(0);
+    const auto low = cursor.tap(0);
     return fma(share, cursor.tap(1) - low, low);
   };
   resample(in, chords.at, 2, range, value, emit);
 }
 
 // Output 0 is the first of `cells`.
-template <class Emit>
-PYRECON_INLINE void cross_cells_transposed(Span<float> in, const Chords& chords, Range cells,
+template <class In, class Emit>
+PYRECON_INLINE void cross_cells_transposed(const In& in, const Chords& chords, Range cells,
                                            const Emit& emit) {
   const ChordWeights weights(chords);
   const Positions centres = chords.at.shifted(-static_cast<double>(cells.begin)).inverse();
@@ -346,7 +385,7 @@ PYRECON_INLINE void cross_cells_transposed(Span<float> in, const Chords& chords,
   const auto value = [&](const auto& cursor, Index i) {
     const Floats face = iota() + splat(cells.begin + i);
     Floats ray = cursor.floor();
-    Floats total{};
+    decltype(cursor.tap(0)) total{};
     for (Index k = 1; k <= taps; ++k) {
       ray += 1.0F;
       const Ramp::Value position = weights.position(ray);

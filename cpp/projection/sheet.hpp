@@ -32,6 +32,14 @@ struct Sheet {
 
   [[nodiscard]] int minor() const { return beside(lowest.major); }
 
+  // The same without its lowest rows.
+  [[nodiscard]] Sheet from_row(Index row) const {
+    Sheet rest = *this;
+    rest.lowest.start[kZ] += static_cast<double>(row) * gap;
+    rest.lowest.slope[kZ] += static_cast<double>(row) * spread;
+    return rest;
+  }
+
   // The rows' heights at k.
   [[nodiscard]] Positions rows_at(double k) const { return {lowest.at(kZ, k), gap + k * spread}; }
 

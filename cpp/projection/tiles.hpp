@@ -30,6 +30,7 @@ struct TileShape {
 
 // Adds the back projection of some views to a tile. Several threads call it at once.
 using Spreader = std::function<void(const Tile&)>;
+using TwinSpreader = std::function<void(const Tile&, const Tile&)>;
 
 class TiledEngine : public Engine {
  public:
@@ -42,19 +43,28 @@ class TiledEngine : public Engine {
   void back(Span<Index> views, const float* y, const Update& update, float* x) const final;
   void back_ratio(Span<Index> views, const float* y, const float* weights, const Update& update,
                   float* x) const override;
+  void back_both(Span<Index> views, Both<const float> y, Both<float> x) const final;
 
  protected:
   [[nodiscard]] virtual Spreader spreader(Span<Index> views, const float* y) const = 0;
-  // By default a few bands of rows, for engines that pay for each tile that a ray crosses.
-  [[nodiscard]] virtual TileShape tile_shape() const;
+  // By default one after the other.
+  [[nodiscard]] virtual TwinSpreader twin_spreader(Span<Index> views, Both<const float> y) const;
+  // For engines that sum a whole back projection their own way: `count` packed ones in a row.
+  [[nodiscard]] Spreader spreader_of(Buffer sums, Index count = 1) const;
+  // How many views are made ready at a time.
+  [[nodiscard]] virtual Index batch_views() const;
+  // By default a few bands of rows, for engines that pay for each tile that a ray crosses. A
+  // thread holds `count` at once.
+  [[nodiscard]] virtual TileShape tile_shape(Index count) const;
 
   Beam beam_;
   Grid grid_;
   Layout layout_;
 
  private:
-  void add_tiles(const Spreader& values, const Spreader& divisors, const Update& update,
-                 float* x) const;
+  // Spreads into one tile or two, and calls add(their rows, the place in x, the length).
+  template <class Spread, class Add>
+  void each_tile(Index count, const Spread& spread, const Add& add) const;
 };
 
 }  // namespace pyrecon::PYRECON_LEVEL

@@ -15,8 +15,6 @@ struct Pair {
   Floats second;
 };
 
-using Offsets = std::array<std::int32_t, kLanes>;
-using Values = std::array<float, kLanes>;
 using AlignedTwo = float __attribute__((vector_size(8)));
 using Two __attribute__((aligned(4))) = AlignedTwo;
 

@@ -6,6 +6,8 @@
 #include "core/parallel.hpp"
 #include "core/transpose.hpp"
 #include "projection/blend_queue.hpp"
+#include "projection/fourier/gridding.hpp"
+#include "projection/windows.hpp"
 #include "solvers/column_tile.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
@@ -37,20 +39,25 @@ std::vector<Facing> facings_of(const FilteredViews& views, const Grid& grid) {
   return facings;
 }
 
-// Where a divergent view sees a vector of voxel columns, from (y, x) on along x.
+// Where divergent views see voxel columns.
 struct Sight {
   Ints column;  // the one below, kept within [−1, columns]
   Floats fraction;
   Floats nearness;  // 1 / depth or 1 / L, and 0 behind the source
 
-  PYRECON_INLINE Sight(const FilteredViews& views, const Facing& f, Index y, Index x) {
+  // Of one view, from (y, x) on along x.
+  static PYRECON_INLINE Sight along_x(const FilteredViews& views, const Facing& f, Index y,
+                                      Index x) {
     const auto along = [&](double start, double per_y, double per_x) {
       const double first = start + static_cast<double>(y) * per_y + static_cast<double>(x) * per_x;
       return fma(iota(), splat(per_x), splat(first));
     };
-    const Floats aside = along(f.aside, f.aside_y, f.aside_x);
-    const Floats depth = along(f.depth, f.depth_y, f.depth_x);
-    const Ints visible = depth > splat(f.nearest);
+    return {views, along(f.aside, f.aside_y, f.aside_x), along(f.depth, f.depth_y, f.depth_x),
+            f.nearest};
+  }
+
+  PYRECON_INLINE Sight(const FilteredViews& views, Floats aside, Floats depth, double nearest) {
+    const Ints visible = depth > splat(nearest);
     nearness = where(visible, 1.0F / depth);
     Floats u = aside * nearness;
     if (views.detector == Detector::kCurved) {
@@ -127,7 +134,7 @@ void back_fan(const FilteredViews& views, const Grid& grid, float* image) {
   back_lines(views, grid, image, [&](Index view, Index, Index y, float* sums) {
     const float* const line = lines[view];
     for (Index x = 0; x < grid.shape[kX]; x += kLanes) {
-      const Sight sight(views, facings[view], y, x);
+      const Sight sight = Sight::along_x(views, facings[view], y, x);
       const int lowest = std::min(sight.column[0], sight.column[kLanes - 1]);
       const int highest = std::max(sight.column[0], sight.column[kLanes - 1]);
       // Between two visible ends the columns are in order, up to rounding.
@@ -188,34 +195,116 @@ void back_tilted(const FilteredViews& views, const Grid& grid, float* image) {
   });
 }
 
-// With the lanes along z: a voxel column blends two detector columns, and resamples the blend.
+// As many views as there are lanes. The last stands for those that are missing.
+struct Facings {
+  Floats aside, aside_y, aside_x;
+  Floats depth, depth_y, depth_x;
+  Floats lowest;  // the first slice's height over the source, in rows at unit depth
+  Range lanes;
+
+  // From the voxel (y, x) on, which keeps float32 exact enough.
+  Facings(const FilteredViews& views, const Grid& grid, const std::vector<Facing>& all, Range some,
+          double y, double x)
+      : lanes{0, some.size()} {
+    for (Index lane = 0; lane < kLanes; ++lane) {
+      const Index view = std::min(some.begin + lane, some.end - 1);
+      const Facing& f = all[view];
+      aside[lane] = static_cast<float>(f.aside + y * f.aside_y + x * f.aside_x);
+      aside_y[lane] = static_cast<float>(f.aside_y);
+      aside_x[lane] = static_cast<float>(f.aside_x);
+      depth[lane] = static_cast<float>(f.depth + y * f.depth_y + x * f.depth_x);
+      depth_y[lane] = static_cast<float>(f.depth_y);
+      depth_x[lane] = static_cast<float>(f.depth_x);
+      lowest[lane] =
+          static_cast<float>((grid.origin[kZ] - views.poses[view].height) * views.row_scale);
+    }
+  }
+
+  [[nodiscard]] PYRECON_INLINE Sight of(const FilteredViews& views, double nearest, Index y,
+                                        Index x) const {
+    return {views, fma(splat(x), aside_x, fma(splat(y), aside_y, aside)),
+            fma(splat(x), depth_x, fma(splat(y), depth_y, depth)), nearest};
+  }
+};
+
+// A voxel column blends two detector columns of each view, and resamples the blends along z.
+class ConeTile {
+ public:
+  ConeTile(const FilteredViews& views, const Grid& grid, const PaddedLines& columns)
+      : views_(views),
+        columns_(columns),
+        step_(grid.spacing[kZ] * views.row_scale),
+        batch_(views.rows) {}
+
+  // `first` is the first lane's view.
+  PYRECON_INLINE void add(const Facings& some, Index first, const Sight& sight, Range zs,
+                          float* sums) const {
+    const Index per_view = views_.columns + 3;
+    const Floats weight = sight.nearness * sight.nearness;
+    const Floats right = sight.fraction * weight;
+    const Floats steps = sight.nearness * splat(step_);
+    const Floats starts = fma(some.lowest, sight.nearness, splat(views_.center_row));
+    Offsets lines;
+    spill(lines, sight.column + nearest(iota()) * splat_int(per_view));
+    const float* const origin = columns_[first * per_view + 1];
+    const auto column = [&](Index lane) { return origin + lines[lane] * columns_.stride(); };
+    const float most = largest(steps);
+    if (most >= kWidestStep)
+      return add_coarse(some.lanes, column, weight, right, starts, steps, zs, sums);
+    const auto rows_at = [&](Index z) { return fma(steps, splat(z), starts); };
+    const float low = smallest(rows_at(zs.begin));
+    const float high = largest(rows_at(zs.end - 1));
+    if (high <= -1 || low >= static_cast<float>(views_.rows)) return;
+    batch_.blend(some.lanes, column, columns_.stride(), weight - right, right, low, high);
+    const Places lowest{0, clamp(rows_at(zs.begin), splat(-1e9), splat(1e9))};
+    batch_.add(some.lanes, lowest, steps, smallest(steps), most, zs, sums);
+  }
+
+ private:
+  // Voxels so tall that their rows fit no window.
+  template <class Column>
+  __attribute__((noinline)) void add_coarse(Range lanes, const Column& column, Floats weight,
+                                            Floats right, Floats starts, Floats steps, Range zs,
+                                            float* sums) const {
+    for (Index lane = lanes.begin; lane < lanes.end; ++lane) {
+      const Positions at{starts[lane], steps[lane]};
+      for (const Index side : {0, 1}) {
+        const Floats share = splat(side == 0 ? weight[lane] - right[lane] : right[lane]);
+        const Range seen = at.near(views_.rows, 1, zs.end);
+        interpolate(Span<float>{column(lane) + side * columns_.stride(), views_.rows}, at,
+                    Range{std::max(seen.begin, zs.begin), seen.end}, [&](Index z, Floats value) {
+                      store(sums + z, fma(value, share, load(sums + z)));
+                    });
+      }
+    }
+  }
+
+  const FilteredViews& views_;
+  const PaddedLines& columns_;
+  double step_;
+  BlendBatch batch_;
+};
+
 void back_cone(const FilteredViews& views, const Grid& grid, float* image) {
   const std::vector<Facing> facings = facings_of(views, grid);
   const PaddedLines columns = padded_columns(views);
-  const Index per_view = views.columns + 3;
   const Index nz = grid.shape[kZ];
   add_by_tiles(grid, image, [&](const ColumnTile& tile) {
-    BlendQueue queue(views.rows, nz);
-    for (Index view = 0; view < views.poses.size; ++view) {
-      check_interrupt();
-      const double lowest = (grid.origin[kZ] - views.poses[view].height) * views.row_scale;
-      const double step = grid.spacing[kZ] * views.row_scale;
-      for (Index y = tile.y.begin; y < tile.y.end; ++y) {
-        for (Index x = tile.x.begin; x < tile.x.end; x += kLanes) {
-          const Sight sight(views, facings[view], y, x);
-          for (int lane = 0; lane < std::min(kLanes, tile.x.end - x); ++lane) {
-            const float nearness = sight.nearness[lane];
-            if (nearness == 0 || sight.column[lane] == views.columns) continue;
-            const Positions at{views.center_row + lowest * nearness, step * nearness};
-            const float weight = nearness * nearness;
-            const float right = sight.fraction[lane] * weight;
-            queue.add(columns[view * per_view + 1 + sight.column[lane]], columns.stride(),
-                      weight - right, right, at, tile.at(y, x + lane));
+    const ConeTile own(views, grid, columns);
+    const Index length = run_length(nz);
+    for (Index first = 0; first < views.poses.size; first += kLanes) {
+      const Facings some(views, grid, facings, piece(first / kLanes, kLanes, views.poses.size),
+                         static_cast<double>(tile.y.begin), static_cast<double>(tile.x.begin));
+      for (Index run = 0; run * length < nz; ++run) {
+        check_interrupt();
+        for (Index y = 0; y < tile.y.size(); ++y) {
+          for (Index x = 0; x < tile.x.size(); ++x) {
+            own.add(some, first, some.of(views, facings[0].nearest, y, x), piece(run, length, nz),
+                    tile.at(tile.y.begin + y, tile.x.begin + x));
           }
         }
       }
     }
-    queue.flush();
   });
 }
 
@@ -232,6 +321,18 @@ void filtered_back(const FilteredViews& views, const Grid& grid, float* image) {
   } else {
     back_cone(views, grid, image);
   }
+}
+
+// The same for parallel rays, up to the detector's Nyquist frequency.
+void fourier_back(const FilteredViews& views, const Grid& grid, float* image) {
+  std::vector<Shadow> shadows;
+  for (const Facing& f : facings_of(views, grid)) {
+    shadows.push_back({views.axis_column + views.column_scale * f.aside,
+                       views.column_scale * f.aside_y, views.column_scale * f.aside_x, 1, 1});
+  }
+  const Index ny = grid.shape[kY];
+  const Index nx = grid.shape[kX];
+  Gridding(shadows, views.columns, ny, nx).back(views.data, {views.rows, ny * nx, nx}, image);
 }
 
 }  // namespace pyrecon::PYRECON_LEVEL

@@ -22,7 +22,4 @@ struct Rectification {
   double center_column;
 };
 
-// Interpolates cubically. Beyond the detector's edge, the edge's values go on.
-void rectify(const Rectification& map, const float* in, Pictures from, float* out, Pictures to);
-
 }  // namespace pyrecon

@@ -110,7 +110,7 @@ def test_fast_kernels_agree_with_the_general_one(kind, model, engine, data):
     assume(A._engine.name == engine)  # Hypothesis fails the test if that is never so
     x, y = random_pair(A)
     general = A.replace()
-    general._set(_engine=A.basis._engine(A.geometry._native(), general=True))
+    general._set(_engine=A.basis._engine(A.geometry._native(), "general"))
     expected = general.forward(x), general.back(y)
     for _ in each_level():
         A = A.replace()

@@ -39,14 +39,14 @@ class BlobSheetEngine final : public TiledEngine {
 
   double kaczmarz(const Sweep& sweep, float* x) const override {
     const Region region = Region::whole(layout_);
-    const auto correct = [&](Index view, Index column, Slab& slab) {
+    const auto correct = [&](Index view, Index column, const Sweep& own, Slab& slab) {
       slab.sheet.select(beam_, view, column, region);
       slab.fill(x, sweep.update.gain);
       double squares = 0;
       for (Index row = 0; row < beam_.rows; ++row) {
         const Index bin = (view * beam_.rows + row) * beam_.columns + column;
         if (sweep.mask != nullptr && !sweep.mask[bin]) continue;
-        const double residual = slab.correct(upwards(view, row), sweep.data[bin], sweep);
+        const double residual = slab.correct(upwards(view, row), sweep.data[bin], own);
         squares += residual * residual;
       }
       slab.save(x);

@@ -41,23 +41,52 @@ PlanarView planar_view(const Beam& beam, const Grid& grid, Index view) {
           step < 0};
 }
 
+// That line alone, or with the next.
+template <std::size_t N>
+PYRECON_INLINE auto lines_of(const PaddedLines& lines, Index first) {
+  if constexpr (N == 1) {
+    return lines.span(first);
+  } else {
+    return Twins{lines.span(first), lines.stride()};
+  }
+}
+
+template <std::size_t N>
+PYRECON_INLINE auto adder(float* out, Index twin) {
+  if constexpr (N == 1) {
+    return add_to(out);
+  } else {
+    return add_to(out, twin);
+  }
+}
+
 template <Model kModel>
 class PlanarEngine final : public TracedEngine<VoxelTracer> {
  public:
   PlanarEngine(const Beam& beam, const Grid& grid)
-      : TracedEngine(beam, grid, slice_layout(grid), VoxelTracer(beam, grid, kModel)) {
+      : TracedEngine(beam, grid, slice_layout(grid), VoxelTracer(beam, grid, kModel, true)) {
     for (Index view = 0; view < beam.views; ++view) views_.push_back(planar_view(beam, grid, view));
   }
 
   [[nodiscard]] const char* name() const override { return "planar"; }
 
   void forward(Span<Index> views, const float* x, float* y) const override {
+    project_all<1>(views, {x}, {y});
+  }
+  void forward_both(Span<Index> views, Both<const float> x, Both<float> y) const override {
+    project_all<2>(views, x, y);
+  }
+
+  template <std::size_t N>
+  void project_all(Span<Index> views, std::array<const float*, N> x,
+                   std::array<float*, N> y) const {
     // With little else to share out, threads take parts of the image, which are summed afterwards.
     const Index parts = views.size * layout_.layers < 4 * kViewGroup ? 8 : 1;
     const Index stride = round_up(beam_.columns, kLanes);
     const Index view_stride = layout_.layers * parts * stride;
     const Index batch = round_up(ceil_div(1 << 20, view_stride), kViewGroup);
-    const Buffer sums(std::min(batch, views.size) * view_stride);
+    const Index twin = std::min(batch, views.size) * view_stride + kLanes;
+    const Buffer sums(N * twin);
     for (Index b = 0; b * batch < views.size; ++b) {
       const Span<Index> some = views.part(piece(b, batch, views.size));
       const Index groups = ceil_div(some.size, kViewGroup);
@@ -66,16 +95,24 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
         const Range group = piece(task / parts % groups, kViewGroup, some.size);
         float* const out =
             sums.data() + group.begin * view_stride + (layer * parts + task % parts) * stride;
-        for (Index i = 0; i < group.size(); ++i) std::fill_n(out + i * view_stride, stride, 0.0F);
+        std::array<const float*, N> slices = x;
+        for (std::size_t n = 0; n < N; ++n) {
+          slices[n] += layout_.at(layer, 0, 0);
+          for (Index i = 0; i < group.size(); ++i) {
+            std::fill_n(out + n * twin + i * view_stride, stride, 0.0F);
+          }
+        }
         for (const int major : {kY, kX}) {
           const Index lines = grid_.shape[major];
           const Range part = piece(task % parts, round_up(ceil_div(lines, parts), kStrip), lines);
-          project(some.part(group), major, part, x + layout_.at(layer, 0, 0), out, view_stride);
+          project(some.part(group), major, part, slices, out, view_stride, twin);
         }
       });
       parallel_for(some.size, [&](Index i) {
-        write_view(views_[some[i]], sums.data() + i * view_stride, parts, stride,
-                   y + (b * batch + i) * beam_.bins());
+        for (std::size_t n = 0; n < N; ++n) {
+          write_view(views_[some[i]], sums.data() + n * twin + i * view_stride, parts, stride,
+                     y[n] + (b * batch + i) * beam_.bins());
+        }
       });
     }
   }
@@ -105,11 +142,9 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
       };
       for (Index k = lines.begin; k < lines.end; ++k) {
         float* const line = sideways ? values + (k - lines.begin) * stride : values;
-        for (const int i : {0, 1}) {
-          float* const out = i == 0 ? line : divisors;
-          std::fill_n(out, stride, 0.0F);
-          spread_line(view, bins.span(2 * layer + i), k, {0, length}, out);
-        }
+        for (float* const out : {line, divisors}) std::fill_n(out, stride, 0.0F);
+        spread_line(view, lines_of<2>(bins, 2 * layer), k, {0, length},
+                    adder<2>(line, divisors - line));
         if (!sideways) add_at(line, layout_.at(layer, k, 0), length);
         for (Index i = 0; sideways && i < length; i += kLanes) {
           store(line + i, ratio(load(line + i), load(divisors + i), splat(update.least_divisor)));
@@ -129,34 +164,40 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
   }
 
  private:
-  void project(Span<Index> views, int major, Range lines, const float* slice, float* out,
-               Index out_stride) const {
+  template <std::size_t N>
+  __attribute__((flatten)) void project(Span<Index> views, int major, Range lines,
+                                        std::array<const float*, N> slices, float* out,
+                                        Index out_stride, Index twin) const {
     const auto along = [&](Index view) { return views_[view].major == major; };
     if (std::none_of(views.data, views.data + views.size, along)) return;
     const Index length = grid_.shape[beside(major)];
     const Index row = layout_.row();
-    const PaddedLines strip(kStrip, length);
-    for (Index k = 0; k < kStrip; ++k) strip.pad(k);
+    const PaddedLines strip(N * kStrip, length);
+    for (Index k = 0; k < static_cast<Index>(N) * kStrip; ++k) strip.pad(k);
     for (Index first = lines.begin; first < lines.end; first += kStrip) {
       check_interrupt();
       const Index count = std::min(kStrip, lines.end - first);
-      if (major == kY) {
-        for (Index k = 0; k < count; ++k) std::copy_n(slice + (first + k) * row, length, strip[k]);
-      } else {
-        transpose(slice + first, row, strip[0], strip.stride(), length, count);
+      for (std::size_t n = 0; n < N; ++n) {
+        if (major == kX) {
+          transpose(slices[n] + first, row, strip[n], N * strip.stride(), length, count);
+        }
+        for (Index k = 0; k < count && major == kY; ++k) {
+          std::copy_n(slices[n] + (first + k) * row, length, strip[N * k + n]);
+        }
       }
       for (Index i = 0; i < views.size; ++i) {
         if (!along(views[i])) continue;
         const PlanarView& view = views_[views[i]];
-        const auto emit = add_to(out + i * out_stride);
+        const auto emit = adder<N>(out + i * out_stride, twin);
         for (Index k = 0; k < count; ++k) {
           const Positions at = view.on_line(first + k, 0);
+          const auto in = lines_of<N>(strip, N * k);
           if constexpr (kModel == Model::kJoseph) {
-            interpolate(strip.span(k), at, beam_.columns, emit);
+            interpolate(in, at, beam_.columns, emit);
           } else if constexpr (kModel == Model::kSiddon) {
-            cross_cells(strip.span(k), {at, view.slope, 0}, beam_.columns, emit);
+            cross_cells(in, {at, view.slope, 0}, beam_.columns, emit);
           } else {
-            average_cells(strip.span(k), at, std::abs(view.slope), beam_.columns, emit);
+            average_cells(in, at, std::abs(view.slope), beam_.columns, emit);
           }
         }
       }
@@ -202,8 +243,9 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
   }
 
   // Adds the views along `major` to the tile's lines, which lie `stride` apart from `out` on.
-  void spread(Span<Index> views, const PaddedLines& bins, const Tile& tile, int major, float* out,
-              Index stride) const {
+  template <std::size_t N>
+  __attribute__((flatten)) void spread(Span<Index> views, const PaddedLines& bins, const Tile& tile,
+                                       int major, float* out, Index stride, Index twin) const {
     const Range lines = major == kY ? tile.y : tile.x;
     const Range cells = major == kY ? tile.x : tile.y;
     for (Index first = lines.begin; first < lines.end; first += 2 * kStrip) {
@@ -211,18 +253,18 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
       for (Index i = 0; i < views.size; ++i) {
         const PlanarView& view = views_[views[i]];
         if (view.major != major) continue;
-        const Span<float> in = bins.span(tile.layer * views.size + i);
+        const auto in = lines_of<N>(bins, N * (tile.layer * views.size + i));
         for (Index k = first; k < std::min(first + 2 * kStrip, lines.end); ++k) {
-          spread_line(view, in, k, cells, out + (k - lines.begin) * stride);
+          spread_line(view, in, k, cells, adder<N>(out + (k - lines.begin) * stride, twin));
         }
       }
     }
   }
 
-  static PYRECON_INLINE void spread_line(const PlanarView& view, Span<float> in, Index k,
-                                         Range cells, float* out) {
+  template <class In, class Emit>
+  static PYRECON_INLINE void spread_line(const PlanarView& view, const In& in, Index k, Range cells,
+                                         const Emit& emit) {
     const Positions at = view.on_line(k, cells.begin);
-    const auto emit = add_to(out);
     if constexpr (kModel == Model::kJoseph) {
       interpolate_transposed(in, at, cells.size(), emit);
     } else if constexpr (kModel == Model::kSiddon) {
@@ -233,26 +275,45 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
     }
   }
 
-  [[nodiscard]] Spreader spreader(Span<Index> views, const float* y) const override {
-    const auto bins = std::make_shared<PaddedLines>(layout_.layers * views.size, beam_.columns);
+  template <std::size_t N>
+  [[nodiscard]] TwinSpreader spread_all(Span<Index> views, std::array<const float*, N> y) const {
+    const auto bins = std::make_shared<PaddedLines>(N * layout_.layers * views.size, beam_.columns);
     parallel_for(views.size, [&](Index i) {
-      read_view(views_[views[i]], y + i * beam_.bins(), *bins, i, views.size);
+      for (std::size_t n = 0; n < N; ++n) {
+        read_view(views_[views[i]], y[n] + i * beam_.bins(), *bins, N * i + n, N * views.size);
+      }
     });
     const bool sideways = std::any_of(views.data, views.data + views.size,
                                       [&](Index view) { return views_[view].major == kX; });
-    return [this, views, bins, sideways](const Tile& tile) {
+    return [this, views, bins, sideways](const Tile& tile, const Tile& twin) {
       if (sideways) {
         constexpr Index kStride = kTile + kLanes;
-        const Buffer turned = Buffer::zeros(tile.x.size() * kStride);
-        spread(views, *bins, tile, kX, turned.data(), kStride);
-        transpose(turned.data(), kStride, tile.first, tile.row, tile.x.size(), tile.y.size());
+        const Index size = (tile.x.size() + 1) * kStride;
+        const Buffer turned = Buffer::zeros(N * size);
+        spread<N>(views, *bins, tile, kX, turned.data(), kStride, size);
+        for (std::size_t n = 0; n < N; ++n) {
+          transpose(turned.data() + n * size, kStride, n == 0 ? tile.first : twin.first, tile.row,
+                    tile.x.size(), tile.y.size());
+        }
       }
-      spread(views, *bins, tile, kY, tile.first, tile.row);
+      spread<N>(views, *bins, tile, kY, tile.first, tile.row, twin.first - tile.first);
     };
   }
 
-  [[nodiscard]] TileShape tile_shape() const override {
-    return {std::min(kTile, layout_.ny), std::min(kTile, layout_.nx)};
+  [[nodiscard]] Spreader spreader(Span<Index> views, const float* y) const override {
+    return [spread = spread_all<1>(views, {y})](const Tile& tile) { spread(tile, tile); };
+  }
+  [[nodiscard]] TwinSpreader twin_spreader(Span<Index> views, Both<const float> y) const override {
+    return spread_all<2>(views, y);
+  }
+
+  [[nodiscard]] TileShape tile_shape(Index /*count*/) const override {
+    // Lower tiles cost little more, and give every thread some.
+    const Index across = layout_.layers * ceil_div(layout_.nx, kTile);
+    Index height = kTile;
+    while (height > kStrip && across * ceil_div(layout_.ny, height) < 2 * thread_count())
+      height /= 2;
+    return {std::min(height, layout_.ny), std::min(kTile, layout_.nx)};
   }
 
   std::vector<PlanarView> views_;

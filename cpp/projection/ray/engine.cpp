@@ -16,7 +16,7 @@ std::unique_ptr<Engine> ray_engine(const Beam& beam, const Grid& grid, Model mod
   }
   return std::make_unique<TracedEngine<VoxelTracer>>(
       beam, grid, planar ? slice_layout(grid) : volume_layout(grid, 1),
-      VoxelTracer(beam, grid, model));
+      VoxelTracer(beam, grid, model, planar));
 }
 
 }  // namespace pyrecon::PYRECON_LEVEL

@@ -9,9 +9,9 @@
 
 namespace pyrecon::PYRECON_LEVEL {
 
-// Runs correct(view, column, scratch), which returns its squared residuals, in ART's order: within
-// a view, columns 0, s, 2s, ..., then 1, 1 + s, ..., for the separation s. Those of one run share
-// no coefficient, so they go to different threads and the result is still the sequential one.
+// Runs correct(view, column, sweep, scratch), which returns its squared residuals, in ART's order:
+// within a view, columns 0, s, 2s, ..., then 1, 1 + s, ..., for the separation s. Those of one run
+// share no coefficient, so they go to different threads and the result is still the sequential one.
 template <class Make, class Correct>
 double sweep_columns(const Beam& beam, const Sweep& sweep, const Make& make,
                      const Correct& correct) {
@@ -31,7 +31,9 @@ double sweep_columns(const Beam& beam, const Sweep& sweep, const Make& make,
         const Range part = piece(task % 2 == 0 ? task / 2 : tasks - 1 - task / 2, group, count);
         for (Index n = part.begin; n < part.end; ++n) {
           const Index column = first + n * separation;
-          squares[column] += correct(sweep.views[i], column, scratch[worker]);
+          Sweep own = sweep;
+          if (sweep.shares != nullptr) own.update.relaxation *= sweep.shares[column];
+          squares[column] += correct(sweep.views[i], column, own, scratch[worker]);
         }
       });
     }
@@ -44,7 +46,7 @@ double trace_kaczmarz(const Beam& beam, const Layout& layout, const Tracer& trac
                       const Sweep& sweep, float* x) {
   const Region region = Region::whole(layout);
   using Entries = std::vector<Record::Entry>;
-  const auto correct = [&](Index view, Index column, Entries& entries) {
+  const auto correct = [&](Index view, Index column, const Sweep& own, Entries& entries) {
     double squares = 0;
     for (Index row = 0; row < beam.rows; ++row) {
       const Index bin = (view * beam.rows + row) * beam.columns + column;
@@ -54,7 +56,7 @@ double trace_kaczmarz(const Beam& beam, const Layout& layout, const Tracer& trac
       const float norm = ray.squared_norm();
       squares += static_cast<double>(residual) * residual;
       if (norm > sweep.least_norm) {
-        ray.correct(sweep.update.relaxation * residual / norm, sweep.update.nonnegative);
+        ray.correct(own.update.relaxation * residual / norm, sweep.update.nonnegative);
       }
     }
     return squares;

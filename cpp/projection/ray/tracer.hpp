@@ -249,9 +249,10 @@ inline std::vector<std::vector<SliceShare>> slice_shares(const Beam& beam, const
 
 class VoxelTracer {
  public:
-  VoxelTracer(const Beam& beam, const Grid& grid, Model model)
+  // A `planar` problem has a layer for each slice.
+  VoxelTracer(const Beam& beam, const Grid& grid, Model model, bool planar)
       : beam_(beam), grid_(grid), model_(model) {
-    if (is_planar(beam, grid)) shares_ = slice_shares(beam, grid, model);
+    if (planar) shares_ = slice_shares(beam, grid, model);
   }
 
   [[nodiscard]] const std::vector<SliceShare>& shares(Index row) const { return shares_[row]; }

@@ -18,6 +18,7 @@ class Basis(Value):
 
     shape: Shape = ()
     _grazing = 0.0  # a ray that weighs less than this part of a central one measures only noise
+    _rings = False  # whether a sharp edge gives small negative projections beside it
     _strips = False  # whether a bin weighs its whole width
     _interpolates = False  # whether rays weigh it by Joseph's model
 

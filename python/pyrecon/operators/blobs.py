@@ -178,8 +178,8 @@ class Blobs(Basis):
         cell = (1.0, *self._cell)[-3:]
         return _core.BlobBasis(layers, cell, *kaiser_bessel.series(self.order, self.alpha))
 
-    def _engine(self, beam: _core.Beam, general: bool = False) -> _core.Engine:
-        return _core.blob_engine(beam, self._native(), general)
+    def _engine(self, beam: _core.Beam, choice: str = "fastest") -> _core.Engine:
+        return _core.blob_engine(beam, self._native(), choice == "general")
 
 
 class Sampler(CompiledOperator):

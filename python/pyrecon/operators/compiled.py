@@ -8,7 +8,7 @@ import numpy as np
 from pyrecon import _core
 from pyrecon._checks import Bools, Floats, Indices
 from pyrecon.operators.base import Update
-from pyrecon.operators.packed import Packed, RowAction, Sweep
+from pyrecon.operators.packed import Both, Packed, RowAction, Sweep
 
 _CACHE_LINE = 16  # floats
 
@@ -48,6 +48,20 @@ class CompiledOperator(Packed, RowAction):
         rule = update.least_divisor, update.relaxation, update.gain, update.nonnegative
         self._engine.back(views, y, weights, *rule, x)
 
+    def _project_both(self, xs: Both, views: Indices) -> Both:
+        first, second = np.empty((2, len(views), *self._data_shape[1:]), np.float32)
+        self._engine.forward_both(views, *xs, first, second)
+        return first, second
+
+    def _back_both(self, ys: Both, views: Indices) -> Both:
+        xs = self._zeros(), self._zeros()
+        self._engine.back_both(views, *ys, *xs)
+        return xs
+
+    def _column_shares(self) -> Floats | None:
+        """The part of its correction that a ray of each column makes, unless all make the whole."""
+        return None
+
     def _bin_order(self) -> Indices:
         width = self.range_shape[-1]
         columns = np.argsort(np.arange(width) % self._separation, kind="stable")
@@ -56,9 +70,10 @@ class CompiledOperator(Packed, RowAction):
 
     def _sweep(self, data: Floats, mask: Bools | None, cutoff: float) -> Sweep:
         least_norm = (max(cutoff, 1e-15) * self._unit_weight) ** 2
+        shares = self._column_shares()
 
         def sweep(x: Floats, views: Indices, update: Update) -> float:
             rule = max(least_norm, 1e-37), update.relaxation, update.gain, update.nonnegative
-            return self._engine.kaczmarz(views, self._separation, data, mask, *rule, x)
+            return self._engine.kaczmarz(views, self._separation, data, mask, *rule, shares, x)
 
         return sweep

@@ -17,6 +17,7 @@ from pyrecon.operators.base import Operator, Update, checked_out
 from pyrecon.operators.basis import Basis
 
 Sweep = Callable[[Floats, Indices, Update], float]
+Both = tuple[Floats, Floats]
 BIN_TRAITS = ("measured", "unit_weight", "taper")
 
 
@@ -151,6 +152,13 @@ class Packed(Value, Operator):
         x = self._zeros()
         self._add_back(x, y, views, Update())
         return x
+
+    def _project_both(self, xs: Both, views: Indices) -> Both:
+        """Some engines work out the weights once for both."""
+        return self._project(xs[0], views), self._project(xs[1], views)
+
+    def _back_both(self, ys: Both, views: Indices) -> Both:
+        return self._back(ys[0], views), self._back(ys[1], views)
 
     def _add_back(
         self, x: Floats, y: Floats, views: Indices, update: Update, weights: Floats | None = None

@@ -15,7 +15,7 @@ from pyrecon.geometry.grid import Grid
 from pyrecon.operators.base import Update, reciprocal
 from pyrecon.operators.blobs import Blobs
 from pyrecon.operators.compiled import CompiledOperator
-from pyrecon.operators.packed import Traits
+from pyrecon.operators.packed import Both, Packed, Traits
 from pyrecon.operators.separation import column_separation
 from pyrecon.operators.taper import edge_taper
 from pyrecon.operators.voxels import Voxels
@@ -28,13 +28,24 @@ class Projector(CompiledOperator):
 
     A `Grid` stands for ``Voxels(grid)``. Each bin is the mean of ``samples`` evenly spaced rays
     along each axis of the detector. No matrix is stored: kernels work out the weights.
+
+    A detector that does not stand upright is interpolated from one that does, which blurs it by a
+    fraction of a bin. With ``exact`` each of its rays is followed, at about ten times the cost.
     """
 
     geometry: Geometry
     basis: Voxels | Blobs
     samples: int
+    exact: bool
 
-    def __init__(self, geometry: Geometry, basis: Voxels | Blobs | Grid, samples: int = 1) -> None:
+    def __init__(
+        self,
+        geometry: Geometry,
+        basis: Voxels | Blobs | Grid,
+        samples: int = 1,
+        *,
+        exact: bool = False,
+    ) -> None:
         if isinstance(basis, Grid):
             basis = Voxels(basis)
         if not isinstance(basis, Voxels | Blobs):
@@ -43,10 +54,16 @@ class Projector(CompiledOperator):
         samples = _checks.count("samples", samples)
         if samples > 1 and geometry._beam is None:
             raise ValueError("lines have no width to spread samples over; leave samples at 1")
-        engine = basis._engine(geometry._native(samples))
-        self._set(geometry=geometry, basis=basis, samples=samples, _engine=engine)
+        exact = _checks.flag("exact", exact)
+        engine = basis._engine(geometry._native(samples), "exact" if exact else "fastest")
+        self._set(geometry=geometry, basis=basis, samples=samples, exact=exact, _engine=engine)
         self._set(_unit_weight=basis._unit_weight)
         self._set_shapes(basis.shape, geometry.shape, geometry._data_shape)
+
+    @property
+    def engine(self) -> str:
+        """The kernel that this geometry and basis get; "general" is the slow one."""
+        return self._engine.name
 
     @cached_property
     def _traits(self) -> Traits:
@@ -76,10 +93,11 @@ class Projector(CompiledOperator):
         from scipy import sparse
 
         views, size = self._data_shape[0], math.prod(self.domain_shape)
-        if self.samples > 1 or size > min(most // 16, 1 << 24):  # float32 must number them
+        by_rays = self.samples == 1 and self.engine not in ("fourier", "upright")
+        if not by_rays or size > min(most // 16, 1 << 24):  # float32 must number them
             return None
         general = self.replace()
-        general._set(_engine=self.basis._engine(self.geometry._native(), general=True))
+        general._set(_engine=self.basis._engine(self.geometry._native(), "general"))
         numbers = general._pack(np.arange(1, size + 1, dtype=np.float32).reshape(self.domain_shape))
         blocks, stored = [], 0
         for view in range(views):
@@ -125,6 +143,15 @@ class Projector(CompiledOperator):
             last = update.nonnegative and part.stop == len(views)
             super()._add_back(x, rays, views[part], Update(share, gain, last))
         return None
+
+    def _project_both(self, xs: Both, views: Indices) -> Both:
+        return (CompiledOperator if self.samples == 1 else Packed)._project_both(self, xs, views)
+
+    def _back_both(self, ys: Both, views: Indices) -> Both:
+        return (CompiledOperator if self.samples == 1 else Packed)._back_both(self, ys, views)
+
+    def _column_shares(self) -> Floats | None:
+        return np.asarray(taper) if np.ndim(taper := self._traits.taper) else None
 
     @cached_property
     def _separation(self) -> int:

@@ -1,4 +1,4 @@
-"""Weights that hide the edge of a shifted detector from SART, SIRT and block-ART."""
+"""Weights that hide the edge of a shifted detector from the algebraic solvers."""
 
 import numpy as np
 

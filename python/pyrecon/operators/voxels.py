@@ -6,7 +6,7 @@ from pyrecon import _checks, _core
 from pyrecon.geometry.grid import Grid, checked_grid
 from pyrecon.operators.basis import Basis
 
-MODELS = ("joseph", "siddon", "strip")
+MODELS = ("joseph", "siddon", "strip", "fourier")
 
 
 class Voxels(Basis):
@@ -18,6 +18,8 @@ class Voxels(Basis):
     - ``"siddon"``: the length of its chord through each voxel.
     - ``"strip"``: the area that the bin's whole strip shares with each pixel, over the strip's
       width. For 2D geometries and stacks of parallel-beam slices.
+    - ``"fourier"``: Joseph's, up to the detector's Nyquist frequency, by Fourier transforms. For
+      large parallel-beam slices, and solvers that take many views at once, as `sirt` and `cgls` do.
     """
 
     grid: Grid
@@ -27,6 +29,8 @@ class Voxels(Basis):
         self._set(grid=checked_grid(grid), model=_checks.choice("model", model, MODELS))
         self._set(shape=grid.shape, _strips=self.model == "strip")
         self._set(_interpolates=self.model == "joseph")
+        if self.model == "fourier":
+            self._set(_rings=True, _grazing=2.0)
 
     def _voxel_sizes(self, user: str) -> tuple[float, ...]:
         return self.grid.spacing
@@ -45,5 +49,5 @@ class Voxels(Basis):
         """The weight of a ray through the middle of one basis function."""
         return min(self.grid.spacing[-2:])
 
-    def _engine(self, beam: _core.Beam, general: bool = False) -> _core.Engine:
-        return _core.voxel_engine(beam, self.grid._native(), self.model, general)
+    def _engine(self, beam: _core.Beam, choice: str = "fastest") -> _core.Engine:
+        return _core.voxel_engine(beam, self.grid._native(), self.model, choice)

@@ -41,7 +41,16 @@ def projector_of(
     shape = {BLOBS.get(name, name): flags[name] for name in given}
     shape = shape if method is None else method.basis(blobs, shape, grid)
     basis = (Blobs if blobs else Voxels)(grid, **shape)
-    return Projector(geometry, basis, flags.get("samples") or 1)
+    return Projector(
+        geometry, basis, flags.get("samples") or 1, exact=bool(flags.get("exact_tilt"))
+    )
+
+
+def tell_if_slow(method: Method, A: Projector, say: Say) -> None:
+    if method.by_rays and isinstance(A.basis, Voxels):
+        say("ray by ray, voxels take the general kernel, which is several times slower than sart's")
+    elif A.engine == "general":
+        say("this geometry and basis take the general kernel, which is some ten times slower")
 
 
 def _line_integrals(scan: io.Scan) -> Floats:
@@ -72,12 +81,15 @@ def call_of(
     arguments = method.defaults | own
     data = scan.data if method.data == "counts" else _line_integrals(scan)
     if method.direct:
+        if method.by_slices(geometry, grid, settings):
+            say("the slices are reconstructed by the Fourier engine")
         return Call(method.solver, geometry, data, arguments | {"grid": grid})
     if method.data != "counts" and not settings.get("exact_tilt") and "mask" not in settings:
         geometry, data = preprocessing.straighten(geometry, data)
         if geometry is not scan.geometry:
             say("resampled the views onto an upright detector")
     A: Any = projector_of(geometry, grid, settings, method)
+    tell_if_slow(method, A, say)
     if "start_image" in settings:
         arguments["start"] = _start(settings["start_image"], scan, A, method.data != "integrals")
     sinograms = emission.sinograms_of(scan, settings, source)

@@ -1,14 +1,15 @@
 """The registry of methods. Flags, help, settings, checkpoints, slabs and studies follow from it."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pyrecon import plotting, solvers, vessels
 from pyrecon.emission import typical_strength
-from pyrecon.geometry import Grid
+from pyrecon.geometry import Geometry, Grid
 from pyrecon.operators import Operator
+from pyrecon.solvers.fbp import takes_fourier
 from pyrecon.solvers.panels import report_basis
 
 
@@ -50,6 +51,7 @@ class Method:
         slabs: How a large job is cut. A slab is "exact" if it follows from the rows that see it.
             Otherwise it is solved with all else that those rows see, and so is "overlapping"; or
             the projections of all slabs are "summed" in each iteration.
+        by_rays: It corrects the image by one ray at a time.
     """
 
     solver: Callable[..., solvers.Result]
@@ -62,6 +64,11 @@ class Method:
     passes_to: Callable[..., Any] | None = None
     renamed: dict[str, str] = field(default_factory=dict)
     slabs: Literal["exact", "overlapping", "summed"] = "overlapping"
+    by_rays: bool = False
+
+    def by_slices(self, geometry: Geometry, grid: Grid, settings: Mapping[str, Any]) -> bool:
+        """Whether a direct method needs all views of a slice at once."""
+        return "engine" in self.keywords and takes_fourier(geometry, grid, settings.get("engine"))
 
     @property
     def in_slabs(self) -> bool:
@@ -115,6 +122,7 @@ METHODS = {
         "the same, a ray at a time",
         {"iterations": 3, "relaxation": 0.1},
         renamed={"cutoff": "ray_cutoff"},
+        by_rays=True,
     ),
     "block-art": Method(
         solvers.block_art, "helical scans, with blobs", {"iterations": 10, "relaxation": 0.5}
@@ -153,7 +161,7 @@ METHODS = {
         ("lower", "upper"),
         lambda result, grid, title: plotting.interval_band(result, title=title),
     ),
-    "panel-art": Method(solvers.panel_art, "ART on PET panels", basis=_of_report),
+    "panel-art": Method(solvers.panel_art, "ART on PET panels", basis=_of_report, by_rays=True),
     "panel-em": Method(solvers.panel_em, "EM on PET panels", data="corrected", basis=_of_report),
     "evt": Method(vessels.evt, "the shape of vessels, from a few views", picture=_projections),
     "vessels": Method(

@@ -28,6 +28,7 @@ from pyrecon.geometry.lattice import KINDS
 from pyrecon.io.scanners.settings import DATA, GEOMETRY, OF_SCANS
 from pyrecon.operators.voxels import MODELS
 from pyrecon.pipeline.methods import METHODS, Method
+from pyrecon.solvers.fbp import ENGINES
 from pyrecon.solvers.filters import WINDOWS
 from pyrecon.vessels.detection import TESTS
 from pyrecon.vessels.extremes import FORMS
@@ -65,6 +66,7 @@ GRID = {
 _OPTIONS = {
     "filter": choice(WINDOWS, "FBP's window; hann is the smoothest."),
     "cutoff": Setting(number, "PART", "FBP's highest frequency, as a part of Nyquist's."),
+    "engine": choice(ENGINES, "Of FBP on parallel rays; by default by their number."),
     "truncated": switch("The object is wider than the view."),
     "iterations": Setting(partial(count, least=0), "N", "Each method has its default."),
     "relaxation": Setting(number, "NUMBER", "Between 0 and 2."),
@@ -97,7 +99,9 @@ BASIS = {
 }
 _ON_OPERATORS = BASIS | {
     "start_image": _file("An image to start from."),
-    "exact_tilt": switch("Model a detector's tilt, and do not resample the views. It is slower."),
+    "exact_tilt": switch(
+        "Follow a tilted detector's own rays, with no interpolation. It is slower."
+    ),
 }
 SINOGRAMS = {
     "attenuation": _file("Each bin's chance to survive."),

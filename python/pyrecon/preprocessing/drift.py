@@ -93,8 +93,8 @@ def find_view_shifts(geometry: Geometry, data: ArrayLike) -> Doubles:
             shifts = found * scale
     if (moving := float((left * scale).max())) > 0.25:
         warnings.warn(
-            f"the views' shifts did not settle, and still changed by {moving:.1f} pixels; check the "
-            "geometry, and compare the image with one that is not aligned",
+            f"the views' shifts did not settle, and still changed by {moving:.1f} pixels; check "
+            "the geometry, and compare the image with one that is not aligned",
             stacklevel=2,
         )
     return np.stack([_denoised(*own) for own in zip(shifts.T, noise * scale, strict=True)], axis=1)

@@ -9,7 +9,7 @@ from pyrecon.geometry.base import Geometry, checked_geometry
 def straighten(geometry: Geometry, data: ArrayLike) -> tuple[Geometry, Floats]:
     """The same scan on an upright flat detector, by cubic interpolation.
 
-    Projectors model a tilt exactly, but are several times as fast without one. A scan with no
+    That is sharper than a `Projector`'s own interpolation, and is done only once. A scan with no
     ``detector_tilt`` comes back as it is.
     """
     values = checked_geometry(geometry)._checked_data(data)

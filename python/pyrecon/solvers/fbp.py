@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core, _memory
-from pyrecon._checks import Floats
+from pyrecon._checks import Doubles, Floats
 from pyrecon._runtime import chunks, progress_bar
 from pyrecon._stack import Stack
 from pyrecon.geometry.base import Geometry, checked_geometry
@@ -21,7 +21,11 @@ from pyrecon.solvers.reprojection_fbp import reprojection_fbp
 from pyrecon.solvers.result import Result
 
 _BATCH = 1 << 21  # bins back projected at a time
-_LEAST_BATCH_VIEWS = 32
+_BATCH_VIEWS = (32, 64)  # at least, and for a large image, which each batch passes over
+_FOURIER_BATCH = 1 << 25  # bins; but at most half the slices, which bounds the copies
+ENGINES = ("direct", "fourier")
+_FOURIER_FROM = (512, 256)  # pixels along each side of a slice, and views
+_WIDEST_FOURIER = 4  # times the detector, from the axis
 
 
 def fbp(
@@ -33,6 +37,7 @@ def fbp(
     cutoff: float = 1.0,
     truncated: bool = False,
     progress: bool = False,
+    engine: str | None = None,
 ) -> Result:
     """Filtered back projection, in the form that the geometry needs.
 
@@ -54,9 +59,13 @@ def fbp(
         truncated: The object is wider than the detector. Each row is then carried on beyond its
             ends, which removes the bright rim.
         progress: Show a progress bar.
+        engine: For parallel rays, "direct" or "fourier". By default the second, for slices of at
+            least 512 × 512 pixels from at least 256 views; see docs/reconstruct.md.
     """
     _memory.require_array(checked_grid(grid).shape, 4, "an image")
-    if checked_geometry(geometry)._family == "panels":
+    checked_geometry(geometry)
+    fourier = takes_fourier(geometry, grid, engine)
+    if geometry._family == "panels":
         panels = cast(PetPanels, geometry)
         if truncated:
             raise ValueError("the 3D reprojection method needs the whole object within the panels")
@@ -64,7 +73,7 @@ def fbp(
         values = _checks.floats("data", np.where(panels.measured, given, np.float32(0)))
 
         def plain(level: Geometry, rows: Floats, onto: Grid) -> Floats:
-            return fbp(level, rows, onto, filter, cutoff=cutoff).image
+            return fbp(level, rows, onto, filter, cutoff=cutoff, engine="direct").image
 
         return Result(reprojection_fbp(panels, values, grid, plain, filter, cutoff, progress))
     # A circular scan that is still on disk is read a batch of views at a time.
@@ -97,26 +106,58 @@ def fbp(
     image = np.zeros(grid.shape, np.float32)
     center = (scan.center[0], scan.center[1] + margins[0])
     scale = (1 / scan.steps[0], 1 / scan.steps[1])
+
+    def add(views: Floats, batch: slice, onto: Grid, out: Floats) -> None:
+        filtered, place = ramp(views, shares[batch], cosines), (center, scale, onto._native())
+        _core.filtered_back(scan.detector, scan.poses[batch], filtered, *place, fourier, out)
+
+    heights = grid.coordinates()[0] if parallel and grid.ndim == 3 else None
+    if fourier:
+        views = scan.views(values, every := slice(None))
+        if heights is None:
+            add(views, every, grid, image)
+            return Result(image)
+        with progress_bar(progress, len(heights), "FBP", "slice") as advance:
+            count = min(len(heights) // 2, _FOURIER_BATCH // (len(views) * scan.columns))
+            for part in chunks(len(heights), 1, count):
+                onto = grid.replace(shape=image[part].shape)
+                add(_at_slices(views, scan, heights[part]), every, onto, image[part])
+                advance(onto.shape[0])
+        return Result(image)
     bins = scan.rows * scan.columns
+    count = _BATCH_VIEWS[image.size >= 8 * _BATCH_VIEWS[1] * bins]
     with progress_bar(progress, len(angles), "FBP") as advance:
-        for batch in chunks(len(angles), bins, max(_BATCH, _LEAST_BATCH_VIEWS * bins)):
+        for batch in chunks(len(angles), 1, max(count, _BATCH // bins // 16 * 16)):
             views = scan.views(values, batch)
-            if parallel and grid.ndim == 3:
-                views = _at_slices(views, scan, grid)
-            filtered = ramp(views, shares[batch], cosines)
-            poses = scan.poses[batch]
-            _core.filtered_back(
-                scan.detector, poses, filtered, center, scale, grid._native(), image
-            )
+            add(views if heights is None else _at_slices(views, scan, heights), batch, grid, image)
             advance(len(views))
     return Result(image)
 
 
-def _at_slices(views: Floats, scan: Upright, grid: Grid) -> Floats:
-    """Parallel views with one row for each slice of the grid."""
-    rows = grid.coordinates()[0] / scan.steps[0] + scan.center[0]
-    if len(rows) == scan.rows and np.allclose(rows, np.arange(scan.rows), rtol=0, atol=1e-6):
-        return views
+def takes_fourier(geometry: Geometry, grid: Grid, engine: str | None) -> bool:
+    """The rule does not look at the number of slices, so a slab is done as the whole would be."""
+    beam = geometry._beam
+    able = beam is not None and beam._parallel and geometry._family != "panels"
+    if engine is not None and _checks.choice("engine", engine, ENGINES) == "fourier" and not able:
+        raise ValueError(
+            f"the fourier engine needs parallel rays across the z axis, which this "
+            f"{type(geometry).__name__} lacks; leave engine (--engine) out"
+        )
+    if engine is not None or beam is None or not able:
+        return engine == "fourier"
+    if min(grid.shape[-2:]) < _FOURIER_FROM[0] or geometry.shape[0] < _FOURIER_FROM[1]:
+        return False
+    reach = max(np.abs(places).max() for places in grid.coordinates()[-2:])
+    width = np.linalg.norm(beam._frames().across, axis=1).min() * beam.columns
+    return bool(reach <= _WIDEST_FOURIER * width / 2)
+
+
+def _at_slices(views: Floats, scan: Upright, heights: Doubles) -> Floats:
+    """Parallel views with one row for each of those heights."""
+    rows = heights / scan.steps[0] + scan.center[0]
+    own = round(rows[0]) + np.arange(len(rows))
+    if own[0] >= 0 and own[-1] < scan.rows and np.allclose(rows, own, rtol=0, atol=1e-6):
+        return np.ascontiguousarray(views[:, own[0] : own[-1] + 1])
     seen = np.abs(rows - (scan.rows - 1) / 2) <= scan.rows / 2 + 1e-6
     rows = np.clip(rows, 0, scan.rows - 1)
     below = rows.astype(np.int64)

@@ -66,11 +66,13 @@ def nibem(
         nonlocal lower, upper, runaway
         before, squares, width = (lower.copy(), upper.copy()), 0.0, 0.0
         for block, views in enumerate(run.blocks):
-            low, fit = run.ratios(extremes(upper, True, free), views, True, extremes.operator)
-            high, _ = run.ratios(extremes(lower, False, free), views, False, extremes.operator)
+            bounds = extremes(upper, True, free), extremes(lower, False, free)
+            most, least = extremes.operator._project_both(bounds, views)
+            low, fit = run.ratios_of(most, views, True)
+            high, _ = run.ratios_of(least, views, False)
             # Counts over a lower projection of 0 are no 0 / 0: that would erase the upper bounds.
             np.copyto(high, low, where=high == 0)
-            backs = run.back(low, views), run.back(high, views)
+            backs = run.back_both((low, high), views)
             width += _core.multiply_intervals(run.gain(block), *backs, lower, upper)
             squares += fit[1]
             advance(len(views))

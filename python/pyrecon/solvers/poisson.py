@@ -15,7 +15,7 @@ from pyrecon.operators.base import Operator, reciprocal
 from pyrecon.operators.batch import LANES, Batch
 from pyrecon.operators.composed import bin_values, not_negative
 from pyrecon.operators.functions import as_packed
-from pyrecon.operators.packed import Packed, take_views
+from pyrecon.operators.packed import Both, take_views
 from pyrecon.solvers.iteration import Callback, Run, coefficients_from
 from pyrecon.solvers.order import block_views, view_count
 from pyrecon.solvers.result import Result
@@ -68,7 +68,7 @@ class EmissionRun(Run):
     ) -> None:
         operator = as_packed(operator)
         shape, known = operator.range_shape, operator._traits
-        if known.negative:
+        if known.negative or known.basis._rings:
             raise ValueError(_SIGNED)
         given = _checks.real_array("counts", counts)
         batched = given.ndim == len(shape) + 1 and given.shape[1:] == shape
@@ -188,11 +188,19 @@ class EmissionRun(Run):
         found = self._gains.get(block)
         return reciprocal(self._sensitivity(self.blocks[block])) if found is None else found
 
-    def ratios(
-        self, x: Floats, views: Indices, fit: bool = True, operator: Packed | None = None
-    ) -> tuple[Floats, Sequence[float]]:
+    def back_both(self, values: Both, views: Indices) -> Both:
+        first, second = map(self._unsigned, self.operator._back_both(values, views))
+        return first, second
+
+    def ratios(self, x: Floats, views: Indices, fit: bool = True) -> tuple[Floats, Sequence[float]]:
         """What the E-step projects back; and the log-likelihood and squared residual of ``x``."""
-        values = self._unsigned((operator or self.operator)._project(x, views))
+        return self.ratios_of(self.operator._project(x, views), views, fit)
+
+    def ratios_of(
+        self, values: Floats, views: Indices, fit: bool
+    ) -> tuple[Floats, Sequence[float]]:
+        """The same from its projections, in their place."""
+        values = self._unsigned(values)
         survival, background = (
             None if v is None else take_views(v, views) for v in (self._survival, self._background)
         )

@@ -65,7 +65,8 @@ def reprojection_fbp(
                 poses = np.zeros((whole.views, 3))
                 poses[:, 0], poses[:, 2] = whole.angles, whole.tilt_angles[tilt]
                 scale = (1 / size, 1 / size)
-                _core.filtered_back("tilted", poses, views, center, scale, grid._native(), image)
+                onto = grid._native()
+                _core.filtered_back("tilted", poses, views, center, scale, onto, False, image)
                 advance(len(views))
     return image
 

@@ -21,7 +21,7 @@ from pyrecon.io import volumes
 from pyrecon.io.files import writable
 from pyrecon.operators import Voxels
 from pyrecon.operators.base import Update
-from pyrecon.pipeline.calls import call_of
+from pyrecon.pipeline.calls import call_of, projector_of, tell_if_slow
 from pyrecon.pipeline.methods import METHODS
 from pyrecon.pipeline.outputs import in_units, placement
 from pyrecon.pipeline.slabs.folder import job_of, work_folder
@@ -29,6 +29,7 @@ from pyrecon.pipeline.slabs.iterative import Iterations
 from pyrecon.pipeline.slabs.parts import Parts, once
 from pyrecon.pipeline.slabs.plan import (
     band_of,
+    kind_of,
     plan_of,
     ready_for,
     room_for_a_task,
@@ -60,7 +61,9 @@ def _solve_slab(parts: Parts, method: str, settings: Settings, number: int) -> l
     slab, grid = parts.slabs[number], slab_of(parts.grid, parts.slabs[number].solved)
     result = Result(np.broadcast_to(np.float32(0), grid.shape))
     if slab.rows.stop > slab.rows.start:
-        scan = ready_for(METHODS[method].slabs, band_of(parts.scan, slab.rows))
+        scan = ready_for(
+            kind_of(method, parts.scan, grid, settings), band_of(parts.scan, slab.rows)
+        )
         with suppress(OutOfView):
             call = call_of(method, scan, grid, settings, lambda line: None)
             result = call(call.data)
@@ -119,8 +122,15 @@ def in_slabs(
     if reason := why_whole(method, scan, settings):
         raise ValueError(reason)
     scan.geometry._check_grid(grid)
-    target, kind = writable(output, volumes.STREAMED_SUFFIXES), METHODS[method].slabs
+    target, kind = (
+        writable(output, volumes.STREAMED_SUFFIXES),
+        kind_of(method, scan, grid, settings),
+    )
     count = None if settings.get("slabs", AUTO) == AUTO else settings["slabs"]
+    if kind == "sliced":
+        say("the slices are reconstructed by the Fourier engine")
+    elif not (known := METHODS[method]).direct:
+        tell_if_slow(known, projector_of(scan.geometry, grid, settings, known), say)
     job, size = job_of(method, scan, grid, settings, source), 4.0 * math.prod(grid.shape)
     with (
         connected(client) as cluster,

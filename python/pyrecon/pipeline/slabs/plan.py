@@ -15,7 +15,12 @@ from pyrecon.pipeline.methods import METHODS
 from pyrecon.pipeline.settings import BASIS, MODEL
 
 # The images and the scans, of 4 bytes a value, that a method holds at once.
-_ARRAYS = {"exact": (1.1, 2.5), "overlapping": (4.5, 4.0), "summed": (4.5, 4.0)}
+_ARRAYS = {
+    "exact": (1.1, 3.0),
+    "sliced": (1.1, 2.2),
+    "overlapping": (4.5, 4.0),
+    "summed": (4.5, 4.0),
+}
 _BATCH = 64  # FBP holds about so many views at a time
 _LONG_JOB = 2e10  # voxels times views
 _REREAD = 3  # times, beyond which a scan that is costly to read is copied first
@@ -49,6 +54,12 @@ def band_of(scan: io.Scan, rows: slice) -> io.Scan:
     stacks = {name: bins_of(scan, name) for name in ("data", "attenuation", "background")}
     cut: dict[str, Any] = {k: Selection(v, rows=rows) for k, v in stacks.items() if v is not None}
     return replace(scan, geometry=scan.geometry._band(rows), **cut)
+
+
+def kind_of(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> str:
+    """As `Method.slabs`; but an exact slab whose solver needs all views at once is "sliced"."""
+    known = METHODS[method]
+    return "sliced" if known.by_slices(scan.geometry, grid, settings) else known.slabs
 
 
 def _is_streamed(kind: str, data: Stack) -> bool:
@@ -91,9 +102,9 @@ def why_whole(method: str, scan: io.Scan, settings: Settings) -> str | None:
 def needs_slabs(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> bool:
     if grid.ndim != 3 or why_whole(method, scan, settings):
         return False
-    kind, rows = METHODS[method].slabs, scan.geometry._rows_seeing(grid)
+    kind, rows = kind_of(method, scan, grid, settings), scan.geometry._rows_seeing(grid)
     need = _bytes(kind, as_stack(scan.data), grid, grid.shape[0], rows)
-    return need > max(4.0 * SMALL, _memory.available() * (_USABLE if kind == "exact" else 1))
+    return need > max(4.0 * SMALL, _memory.available() * (_USABLE if METHODS[method].direct else 1))
 
 
 def previewed(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> Grid | None:
@@ -109,11 +120,11 @@ def needed_part(method: str, scan: io.Scan, grid: Grid, settings: Settings) -> i
     """An iterative method is given all rows if they fit, so that its residual and its checkpoints
     do not depend on the grid."""
     if scan.data.size > SMALL and grid.ndim == 3 and not why_whole(method, scan, settings):
-        kind, rows = METHODS[method].slabs, scan.geometry._rows_seeing(grid)
+        kind, rows = kind_of(method, scan, grid, settings), scan.geometry._rows_seeing(grid)
         whole = _bytes(
             kind, as_stack(scan.data), grid, grid.shape[0], slice(0, scan.geometry.shape[1])
         )
-        if rows.stop > rows.start and (kind == "exact" or whole > _memory.available()):
+        if rows.stop > rows.start and (METHODS[method].direct or whole > _memory.available()):
             return ready_for(kind, band_of(scan, rows))
     return loaded(scan)
 
