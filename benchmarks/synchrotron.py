@@ -22,7 +22,7 @@ def run() -> None:
     scan = GEOMETRY.replace(rows=SLICES), np.repeat(sinogram[:, None], SLICES, axis=1)
     volume, square = pr.Grid((SLICES, *GRID.shape)), np.ones((4096, 4096), np.float32)
     print("\nsynchrotron: 32 slices of 2048² from 1,800 views; milliseconds a slice\n")
-    print("| SIMD | FBP | gridrec | times faster | direct engine | difference | Fourier pair | Joseph |")
+    print("| SIMD | FBP | gridrec | times faster | direct | difference | pair | Joseph's |")
     print(f"|{' --- |' * 8}")
     for level in each_level():
         peer = GRIDREC * best_time(partial(scipy.fft.rfft2, square, workers=-1), 1.5)[0]

@@ -2,14 +2,16 @@
 
 import importlib
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pyrecon import _checks, _core
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 _MOST_THREADS = 1024
 
@@ -68,6 +70,22 @@ def in_threads(work: Callable[[T], object], items: Iterable[T]) -> None:
     pool = ThreadPoolExecutor(_core.threads(), initializer=_core.set_own_threads, initargs=(1,))
     try:
         list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def ahead(
+    work: Callable[[T], R], items: Iterable[T], threads: int = 1, depth: int = 1
+) -> Iterator[R]:
+    """Each item's result in turn, while other threads work on the ``depth`` next."""
+    pool, waiting = ThreadPoolExecutor(threads), deque[Future[R]]()
+    try:
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > depth:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -21,7 +21,13 @@ EVENTS = pr.Lines(*random.uniform(-45, 45, (2, 9000, 3)))
 EVEN = pr.ParallelBeam(TURN, columns=230, pixel_size=0.8, axis_column=120.4)
 EXACT = {
     "cone": (CONE, GRID, "sheet"),
-    "tall cone": (CONE.replace(rows=430, columns=20, axis_column=9.0, center_row=200.0), GRID.replace(shape=(410, 20, 37)), "sheet"),
+    "tall cone": (
+        CONE.replace(
+            rows=430, columns=20, pixel_size=(1.3, 1.9), axis_column=9.0, center_row=200.0
+        ),
+        GRID.replace(shape=(410, 20, 37), spacing=0.8),
+        "sheet",
+    ),
     "fine rows": (CONE.replace(pixel_size=(0.7, 2)), GRID, "sheet"),
     "finest rows": (CONE.replace(pixel_size=(0.3, 2)), GRID, "sheet"),
     "coarse rows": (CONE.replace(pixel_size=(5, 2), rows=20, center_row=9.0), GRID, "sheet"),
@@ -79,7 +85,8 @@ def noise(A):
 def smooth(grid, width):
     places = np.meshgrid(*grid.coordinates(), indexing="ij")
     return sum(
-        height * np.exp(-sum((own - at) ** 2 for own, at in zip(places, middle, strict=False)) / width**2)
+        height
+        * np.exp(-sum((own - at) ** 2 for own, at in zip(places, middle, strict=False)) / width**2)
         for height, middle in ((1, (4, -7, 6)), (2, (-5, 3, -8)))
     ).astype(np.float32)
 
@@ -104,7 +111,10 @@ def test_any_flat_detector_is_near_to_its_own_rays(simd, name):
     y = exact.forward(x)
     # Rays as far apart as the voxels leave a moiré in either back projection.
     assert reference.relative_error(*(gaussian_filter(own.back(y), 2) for own in (A, exact))) < 0.02
-    assert reference.relative_error(pr.sirt(A, y, iterations=3).image, pr.sirt(exact, y, iterations=3).image) < 0.02
+    errors = [
+        reference.relative_error(pr.sart(own, y, iterations=3).image, x) for own in (A, exact)
+    ]
+    assert errors[0] < 1.15 * errors[1]
     np.testing.assert_array_equal(A._unpack(A._pack(x)), x)
     swept = (pr.art(own, y, iterations=1).image for own in (A, exact))
     assert reference.relative_error(*swept) < 1e-3
@@ -193,3 +203,17 @@ def test_the_report_names_the_general_kernel():
     assert "general kernel" in report(INTERPOLATED["tilted"], exact_tilt=True)
     assert "general kernel" in report(CONE.replace(source_to_axis=20))
     assert "general kernel" in report(CONE, "art")
+
+
+def test_art_fades_out_towards_the_short_side_of_an_offset_detector():
+    fan = pr.FanBeam(
+        np.arange(180) * np.pi / 90,
+        columns=80,
+        pixel_size=2,
+        axis_column=15.5,
+        source_to_axis=300,
+        source_to_detector=600,
+    )
+    grid, disc = pr.Grid((128, 128)), Phantom([Ellipsoid((0, 0), (55, 50), 1)])
+    image = pr.art(pr.Projector(fan, grid), disc.project(fan), iterations=1).image
+    assert image[np.hypot(*np.meshgrid(*grid.coordinates())) < 45].std() < 0.027  # centred, 0.021

@@ -96,7 +96,9 @@ def test_slabs_of_a_file_equal_the_whole(tmp_path, monkeypatch):
 
 
 def test_bad_engines_name_the_cause():
-    fan = pr.FanBeam(2 * HALF, columns=141, pixel_size=1, source_to_axis=300, source_to_detector=500)
+    fan = pr.FanBeam(
+        2 * HALF, columns=141, pixel_size=1, source_to_axis=300, source_to_detector=500
+    )
     for geometry, grid, engine, words in (
         (fan, GRID, "fourier", "needs parallel rays"),
         (BEAM, GRID, "gridrec", "direct, fourier|'direct'"),

@@ -1,7 +1,7 @@
 // Joseph's model without the frequencies that the detector cannot hold, in N² log N a slice.
 #include "projection/engines.hpp"
 #include "projection/fourier/gridding.hpp"
-#include "projection/slicewise.hpp"
+#include "projection/ray/slicewise.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {

@@ -174,9 +174,11 @@ Gridding::Gridding(const std::vector<Shadow>& shadows, Index columns, Index ny, 
                        per_sample(along_x_, std::abs(shadows[view].per_x)), sign});
     widest = std::max(widest, spokes_.back().step_x);
   }
-  std::stable_sort(spokes_.begin(), spokes_.end(), [](const Spoke& a, const Spoke& b) {
-    return a.step_y / (a.step_x + std::abs(a.step_y)) < b.step_y / (b.step_x + std::abs(b.step_y));
-  });
+  const auto rank = [](const Spoke& s) {
+    return std::pair{s.step_y / (s.step_x + std::abs(s.step_y)), s.view};
+  };
+  std::sort(spokes_.begin(), spokes_.end(),
+            [&](const Spoke& a, const Spoke& b) { return rank(a) < rank(b); });
   bands_ =
       ceil_div(static_cast<Index>(widest * static_cast<double>(samples())) + kTaps + 2, kLanes);
   parallel_for(2 * view_pairs(), [&](Index group) { fill_factors(shadows, group); });

@@ -42,7 +42,7 @@ PlanarView planar_view(const Beam& beam, const Grid& grid, Index view) {
 }
 
 // That line alone, or with the next.
-template <std::size_t N>
+template <Index N>
 PYRECON_INLINE auto lines_of(const PaddedLines& lines, Index first) {
   if constexpr (N == 1) {
     return lines.span(first);
@@ -51,7 +51,7 @@ PYRECON_INLINE auto lines_of(const PaddedLines& lines, Index first) {
   }
 }
 
-template <std::size_t N>
+template <Index N>
 PYRECON_INLINE auto adder(float* out, Index twin) {
   if constexpr (N == 1) {
     return add_to(out);
@@ -77,7 +77,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
     project_all<2>(views, x, y);
   }
 
-  template <std::size_t N>
+  template <Index N>
   void project_all(Span<Index> views, std::array<const float*, N> x,
                    std::array<float*, N> y) const {
     // With little else to share out, threads take parts of the image, which are summed afterwards.
@@ -96,7 +96,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
         float* const out =
             sums.data() + group.begin * view_stride + (layer * parts + task % parts) * stride;
         std::array<const float*, N> slices = x;
-        for (std::size_t n = 0; n < N; ++n) {
+        for (Index n = 0; n < N; ++n) {
           slices[n] += layout_.at(layer, 0, 0);
           for (Index i = 0; i < group.size(); ++i) {
             std::fill_n(out + n * twin + i * view_stride, stride, 0.0F);
@@ -109,7 +109,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
         }
       });
       parallel_for(some.size, [&](Index i) {
-        for (std::size_t n = 0; n < N; ++n) {
+        for (Index n = 0; n < N; ++n) {
           write_view(views_[some[i]], sums.data() + n * twin + i * view_stride, parts, stride,
                      y[n] + (b * batch + i) * beam_.bins());
         }
@@ -164,7 +164,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
   }
 
  private:
-  template <std::size_t N>
+  template <Index N>
   __attribute__((flatten)) void project(Span<Index> views, int major, Range lines,
                                         std::array<const float*, N> slices, float* out,
                                         Index out_stride, Index twin) const {
@@ -173,11 +173,11 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
     const Index length = grid_.shape[beside(major)];
     const Index row = layout_.row();
     const PaddedLines strip(N * kStrip, length);
-    for (Index k = 0; k < static_cast<Index>(N) * kStrip; ++k) strip.pad(k);
+    for (Index k = 0; k < N * kStrip; ++k) strip.pad(k);
     for (Index first = lines.begin; first < lines.end; first += kStrip) {
       check_interrupt();
       const Index count = std::min(kStrip, lines.end - first);
-      for (std::size_t n = 0; n < N; ++n) {
+      for (Index n = 0; n < N; ++n) {
         if (major == kX) {
           transpose(slices[n] + first, row, strip[n], N * strip.stride(), length, count);
         }
@@ -243,7 +243,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
   }
 
   // Adds the views along `major` to the tile's lines, which lie `stride` apart from `out` on.
-  template <std::size_t N>
+  template <Index N>
   __attribute__((flatten)) void spread(Span<Index> views, const PaddedLines& bins, const Tile& tile,
                                        int major, float* out, Index stride, Index twin) const {
     const Range lines = major == kY ? tile.y : tile.x;
@@ -275,11 +275,11 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
     }
   }
 
-  template <std::size_t N>
+  template <Index N>
   [[nodiscard]] TwinSpreader spread_all(Span<Index> views, std::array<const float*, N> y) const {
     const auto bins = std::make_shared<PaddedLines>(N * layout_.layers * views.size, beam_.columns);
     parallel_for(views.size, [&](Index i) {
-      for (std::size_t n = 0; n < N; ++n) {
+      for (Index n = 0; n < N; ++n) {
         read_view(views_[views[i]], y[n] + i * beam_.bins(), *bins, N * i + n, N * views.size);
       }
     });
@@ -291,7 +291,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
         const Index size = (tile.x.size() + 1) * kStride;
         const Buffer turned = Buffer::zeros(N * size);
         spread<N>(views, *bins, tile, kX, turned.data(), kStride, size);
-        for (std::size_t n = 0; n < N; ++n) {
+        for (Index n = 0; n < N; ++n) {
           transpose(turned.data() + n * size, kStride, n == 0 ? tile.first : twin.first, tile.row,
                     tile.x.size(), tile.y.size());
         }
@@ -308,12 +308,8 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
   }
 
   [[nodiscard]] TileShape tile_shape(Index /*count*/) const override {
-    // Lower tiles cost little more, and give every thread some.
-    const Index across = layout_.layers * ceil_div(layout_.nx, kTile);
-    Index height = kTile;
-    while (height > kStrip && across * ceil_div(layout_.ny, height) < 2 * thread_count())
-      height /= 2;
-    return {std::min(height, layout_.ny), std::min(kTile, layout_.nx)};
+    // Not by the number of threads, since positions round from a tile's edge.
+    return {std::min(kTile, layout_.ny), std::min(kTile, layout_.nx)};
   }
 
   std::vector<PlanarView> views_;

@@ -7,7 +7,7 @@
 
 #include "core/transpose.hpp"
 #include "projection/engines.hpp"
-#include "projection/slicewise.hpp"
+#include "projection/ray/slicewise.hpp"
 
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
@@ -15,8 +15,8 @@ namespace {
 constexpr Index kSlopeSteps = kLanes / 2;  // from one class to the next is 1 / this
 constexpr Index kSlopes = 2 * kSlopeSteps + 1;
 constexpr Index kClasses = 2 * kSlopes;  // those along y, and then those along x
-constexpr Index kTaps = 4;
-constexpr Index kBefore = kLanes + kTaps;  // sheared cells before the first pixel
+constexpr Index kCells = 4;
+constexpr Index kBefore = kLanes + kCells;  // sheared cells before the first pixel
 constexpr Index kApart = 5;  // columns between rays in turn, or each would wait for the last's sums
 
 // Rays by class, each padded to whole vectors with ones that miss. In line `middle` + k, a ray is
@@ -46,7 +46,7 @@ class Band {
     if (reached.empty()) return {};
     const Index drift = std::abs(from_middle_) / kLanes + 3;
     return {std::max(reached.begin + offset_ - drift, -kBefore),
-            std::min(reached.end + offset_ + drift + kTaps, length_ + kLanes + kTaps)};
+            std::min(reached.end + offset_ + drift + kCells, length_ + kLanes + kCells)};
   }
 
   // body(pixels, where they lie among `cells`) for one line.
@@ -120,7 +120,7 @@ class ShearEngine final : public SlicewiseEngine {
   static int major_of(Index kind) { return kind < kSlopes ? kY : kX; }
   // The rays of a task: few enough to leave every thread some.
   static Index share_of(Index rays) {
-    return std::clamp<Index>(rays / (4 * static_cast<Index>(thread_count())), 128, 4096);
+    return std::clamp<Index>(rays / (4 * static_cast<Index>(thread_count())), 128, 16384);
   }
 
   // Whether it starts beside the grid and goes away from it.
@@ -232,17 +232,17 @@ class ShearEngine final : public SlicewiseEngine {
         ceil_div(count, share), [&] { return scratch(); },
         [&](Index task, const Scratch& own) {
           const Rays rays = rays_of(views, piece(task, share, count));
-          const Buffer sums(rays.ends.back() * kLanes);
-          for (Index layer = 0; layer < layout_.layers; ++layer) {
-            check_interrupt();
-            sums.clear();
-            for (Index kind = 0; kind < kClasses; ++kind) {
+          for (Index kind = 0; kind < kClasses; ++kind) {
+            const Index first = rays.ends[kind];
+            const Buffer sums((rays.ends[kind + 1] - first) * kLanes);
+            for (Index layer = 0; layer < layout_.layers && !rays.reached[kind].empty(); ++layer) {
+              check_interrupt();
+              sums.clear();
               integrate(rays, kind, image + layer * slice_stride(), own, sums.data());
-            }
-            for (Index i = 0; i < rays.ends.back(); ++i) {
-              if (rays.bins[i] < 0) continue;
-              sinograms[rays.bins[i] + layer * beam_.columns] =
-                  sum(load(sums.data() + i * kLanes)) * rays.lengths[i];
+              for (Index i = first; i < rays.ends[kind + 1] && rays.bins[i] >= 0; ++i) {
+                sinograms[rays.bins[i] + layer * beam_.columns] =
+                    sum(load(sums.data() + (i - first) * kLanes)) * rays.lengths[i];
+              }
             }
           }
         });
@@ -251,8 +251,8 @@ class ShearEngine final : public SlicewiseEngine {
   void integrate(const Rays& rays, Index kind, const float* slice, const Scratch& own,
                  float* sums) const {
     const int major = major_of(kind);
-    for (Index first = 0; first < grid_.shape[major] && !rays.reached[kind].empty();
-         first += kLanes) {
+    const Index first_ray = rays.ends[kind];
+    for (Index first = 0; first < grid_.shape[major]; first += kLanes) {
       const Band band(kind, first, middle(major), grid_.shape[beside(major)]);
       const Range cells = band.cells(rays.reached[kind]);
       if (cells.empty()) continue;
@@ -260,12 +260,14 @@ class ShearEngine final : public SlicewiseEngine {
       const float* const sheared = own.cells.data();
       const Index origin = cells.begin * kLanes;
       band.each_ray(rays, kind,
-                    [&](Index ray, Index cell, const std::array<Floats, kTaps>& weights) {
+                    [&](Index ray, Index cell, const std::array<Floats, kCells>& weights) {
                       const float* const in = sheared + (cell - origin);
-                      Floats total = load(sums + ray * kLanes);
-                      for (Index tap = 0; tap < kTaps; ++tap)
+                      float* const own_sums = sums + (ray - first_ray) * kLanes;
+                      Floats total = load(own_sums);
+                      for (Index tap = 0; tap < kCells; ++tap) {
                         total = fma(weights[tap], load(in + tap * kLanes), total);
-                      store(sums + ray * kLanes, total);
+                      }
+                      store(own_sums, total);
                     });
     }
   }
@@ -317,10 +319,10 @@ class ShearEngine final : public SlicewiseEngine {
       const Index* const bins = rays.bins.data();
       const float* const lengths = rays.lengths.data();
       band.each_ray(
-          rays, kind, [&](Index ray, Index cell, const std::array<Floats, kTaps>& weights) {
+          rays, kind, [&](Index ray, Index cell, const std::array<Floats, kCells>& weights) {
             float* const out = sheared + (cell - origin);
             const Floats value = splat(sinogram[bins[ray]]) * splat(lengths[ray]);
-            for (Index tap = 0; tap < kTaps; ++tap) {
+            for (Index tap = 0; tap < kCells; ++tap) {
               store(out + tap * kLanes, fma(weights[tap], value, load(out + tap * kLanes)));
             }
           });

@@ -1,6 +1,10 @@
 """PNG files."""
 
 import warnings
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -17,13 +21,37 @@ if TYPE_CHECKING:
 SUFFIXES = (".png",)
 
 
-def save_figure(target: Path | BinaryIO, figure: "Figure") -> None:
+def _print(target: Path | BinaryIO, figure: "Figure") -> None:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+    # savefig would draw it twice.
+    FigureCanvasAgg(figure).print_png(target)  # type: ignore[no-untyped-call]
+
+
+@contextmanager
+def _any_script() -> Iterator[None]:
+    """A title may have letters that the font lacks."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script
-        # savefig would draw it twice.
-        FigureCanvasAgg(figure).print_png(target)  # type: ignore[no-untyped-call]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def save_figure(target: Path | BinaryIO, figure: "Figure") -> None:
+    with _any_script():
+        _print(target, figure)
+
+
+@contextmanager
+def drawing(make: Callable[[], "Figure"], paths: Collection[Path]) -> Iterator[None]:
+    """Draws a figure on another thread meanwhile, and writes it afterwards if all went well."""
+    png = BytesIO()
+    with _any_script(), ThreadPoolExecutor(1) as pool:
+        drawn = pool.submit(lambda: _print(png, make()) if paths else None)
+        yield
+        drawn.result()
+    for path in paths:
+        with replacing(path) as partial:
+            partial.write_bytes(png.getvalue())
 
 
 def write_figure(path: PathLike, figure: "Figure") -> None:

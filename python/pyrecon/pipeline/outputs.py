@@ -1,6 +1,8 @@
 """The files that a reconstruction writes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +56,12 @@ class Outputs:
         io.write_volume(file, array, affine=placement(scan, grid))
         self._say(f"wrote {file}")
 
-    def write_previews(self, method: Method, result: Any, grid: Grid, title: str) -> None:
+    @contextmanager
+    def previewing(self, method: Method, result: Any, grid: Grid, title: str) -> Iterator[None]:
+        """The preview is drawn while the images are written."""
+        with pictures.drawing(partial(method.picture, result, grid, title), self.previews):
+            yield
         for file in self.previews:
-            pictures.write_figure(file, method.picture(result, grid, title))
             self._say(f"wrote {file}")
 
 

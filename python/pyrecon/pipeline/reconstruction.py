@@ -122,10 +122,10 @@ def reconstruct(
     if scan.water is not None:
         tell("the image is in Hounsfield units")
     if outputs is not None:
-        if shown is None:
-            outputs.write_images(scan, grid, result)
         title = f"{file.name}, {method}" if file else method
-        outputs.write_previews(METHODS[method], *(shown or (result, grid)), title)
+        with outputs.previewing(METHODS[method], *(shown or (result, grid)), title):
+            if shown is None:
+                outputs.write_images(scan, grid, result)
         if outputs.record is not None:
             report = [f"read {file.resolve() if file else 'a Scan'}", *notes]
             write_record(outputs.record, report, scan.settings, recorded(method, own))

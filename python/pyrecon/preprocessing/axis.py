@@ -142,8 +142,6 @@ def tilt_at(
 ) -> Tilt:
     """From the axis at those parts of the detector's height; with ``level``, along the lines that
     are level by the ``guess``."""
-    from scipy.stats import siegelslopes
-
     rows, aspect = stack.rows, orbit._pixel[1] / orbit._pixel[0]
     if rows < _LEAST_TILT_ROWS:
         raise ValueError(f"finding a tilt needs a detector of 16 rows or more, got {rows}")
@@ -166,12 +164,20 @@ def tilt_at(
         raise ValueError("the axis shows at too few heights to find a tilt; give the tilt instead")
     places, columns, errors = np.transpose(found)
     # Least squares, in which heights that lie far from a robust line count for little.
-    misses = columns - np.polyval(siegelslopes(columns, places), places)
+    misses = _off_a_robust_line(places, columns)
     weights = 1 / np.sqrt(errors**2 + np.median(errors) ** 2 + misses**2 + 1e-6)
     (slope, column), spread = np.polyfit(places, columns, 1, w=weights, cov="unscaled")
     return Tilt(
         float(column), float(np.arctan(slope * aspect)), float(spread[0, 0] ** 0.5 * aspect)
     )
+
+
+def _off_a_robust_line(x: Doubles, y: Doubles) -> Doubles:
+    """Siegel's repeated medians. SciPy's take longer to import than the whole search does."""
+    others = ~np.eye(len(x), dtype=np.bool_)
+    rises, runs = (np.subtract.outer(own, own)[others].reshape(len(x), -1) for own in (y, x))
+    level = y - np.median(np.median(rises / np.where(runs == 0, np.inf, runs), axis=1)) * x
+    return np.asarray(level - np.median(level))
 
 
 def checked_scan(geometry: Geometry, data: ArrayLike) -> tuple[Orbit, Stack]:

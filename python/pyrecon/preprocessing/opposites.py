@@ -30,9 +30,8 @@ class Opposites:
                 (angles - angles[0] + 1e-6) // _LEAST_STEP, return_index=True, return_counts=True
             )
             angles = np.add.reduceat(angles, starts) / counts
-            sinograms = (
-                np.add.reduceat(sinograms, starts, axis=1) / counts.astype(np.float32)[:, None]
-            )
+            sinograms = np.add.reduceat(sinograms, starts, axis=1)
+            sinograms /= counts.astype(np.float32)[:, None]
         if closed:
             angles = np.concatenate([angles[-1:] - 2 * np.pi, angles, angles[:1] + 2 * np.pi])
             sinograms = np.concatenate([sinograms[:, -1:], sinograms, sinograms[:, :1]], axis=1)

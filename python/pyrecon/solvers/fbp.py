@@ -1,14 +1,14 @@
 """Filtered back projection."""
 
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Doubles, Floats
-from pyrecon._runtime import chunks, progress_bar
+from pyrecon._runtime import ahead, chunks, progress_bar
 from pyrecon._stack import Stack
 from pyrecon.geometry.base import Geometry, checked_geometry
 from pyrecon.geometry.grid import Grid, checked_grid
@@ -127,8 +127,10 @@ def fbp(
     bins = scan.rows * scan.columns
     count = _BATCH_VIEWS[image.size >= 8 * _BATCH_VIEWS[1] * bins]
     with progress_bar(progress, len(angles), "FBP") as advance:
-        for batch in chunks(len(angles), 1, max(count, _BATCH // bins // 16 * 16)):
-            views = scan.views(values, batch)
+        batches = chunks(len(angles), 1, max(count, _BATCH // bins // 16 * 16))
+        # From a file, the next batch is read and corrected meanwhile.
+        read: Any = ahead if lazy and _core.threads() > 1 else map
+        for batch, views in zip(batches, read(partial(scan.views, values), batches), strict=True):
             add(views if heights is None else _at_slices(views, scan, heights), batch, grid, image)
             advance(len(views))
     return Result(image)

@@ -27,10 +27,10 @@ SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs")
 
 
 def recognize(path: Path) -> bool:
-    import h5py
-
     if suffix_of(path) not in SUFFIXES or path.is_dir():
         return False
+    import h5py
+
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
         return text_of(file.attrs.get("format", "")) == _NAME
 

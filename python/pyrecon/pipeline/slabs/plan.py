@@ -16,7 +16,7 @@ from pyrecon.pipeline.settings import BASIS, MODEL
 
 # The images and the scans, of 4 bytes a value, that a method holds at once.
 _ARRAYS = {
-    "exact": (1.1, 3.0),
+    "exact": (1.1, 3.5),
     "sliced": (1.1, 2.2),
     "overlapping": (4.5, 4.0),
     "summed": (4.5, 4.0),
