@@ -7,6 +7,8 @@ that share its stem, or a folder. Each run damages one file of a copy. A scan mu
 deliberate error; whatever else happens is printed once, and its input is kept in fuzz-findings/.
 """
 
+import gc
+import inspect
 import os
 import re
 import shutil
@@ -19,9 +21,7 @@ from pathlib import Path
 
 import atheris
 
-os.environ.setdefault("PYRECON_MEMORY", "1G")
-with atheris.instrument_imports(include=["pyrecon.io"]):
-    import pyrecon as pr
+import pyrecon as pr
 
 EDIT = struct.Struct("<BIB8s")  # the kind, the place, a length and bytes
 NUMBER = re.compile(rb"-?\d[\d.]*")
@@ -78,6 +78,11 @@ def main() -> None:
         sys.exit(__doc__)
     work, seen = Path(tempfile.mkdtemp(prefix="fuzz-scans-")), set()
     scans = [copied(seed.resolve(), work / str(n)) for n, seed in enumerate(seeds)]
+    os.environ.setdefault("PYRECON_MEMORY", "1G")
+    # One by one, since an editable install hides its imports from atheris.
+    for function in filter(inspect.isfunction, gc.get_objects()):
+        if str(function.__module__).startswith("pyrecon.io"):
+            atheris.instrument_func(function)
     warnings.simplefilter("ignore")
     pr.set_threads(1)
     for scan, _ in scans:

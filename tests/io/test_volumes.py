@@ -1,3 +1,6 @@
+import gzip
+import sys
+
 import nibabel
 import numpy as np
 import pytest
@@ -66,3 +69,13 @@ def test_a_preview_keeps_its_title_as_text(tmp_path):
     pr.io.write_preview(tmp_path / "a.png", IMAGE, GRID, title=title)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert pr.plotting.slices(IMAGE, title=title).get_suptitle() == title
+
+
+@pytest.mark.parametrize("with_isal", [True, False])
+def test_packed_images_are_plain_gzip(tmp_path, monkeypatch, with_isal):
+    if not with_isal:
+        monkeypatch.setitem(sys.modules, "isal", None)
+    image = np.random.default_rng(0).random((9, 300, 310), np.float32)
+    image[3:6] = 1
+    pr.io.write_volume(tmp_path / "a.nii.gz", image)
+    assert gzip.decompress((tmp_path / "a.nii.gz").read_bytes()).endswith(image.tobytes())

@@ -105,7 +105,7 @@ class PlanarEngine final : public TracedEngine<VoxelTracer> {
         for (const int major : {kY, kX}) {
           const Index lines = grid_.shape[major];
           const Range part = piece(task % parts, round_up(ceil_div(lines, parts), kStrip), lines);
-          project(some.part(group), major, part, slices, out, view_stride, twin);
+          project<N>(some.part(group), major, part, slices, out, view_stride, twin);
         }
       });
       parallel_for(some.size, [&](Index i) {

@@ -7,7 +7,7 @@ import numpy as np
 from pyrecon._checks import Doubles, Floats
 from pyrecon._settings import Setting, count, spelled, switch
 from pyrecon._stack import Chunk
-from pyrecon.corrections.glance import glance
+from pyrecon.corrections.glance import glance, middle_row
 from pyrecon.corrections.raw import RawScan
 from pyrecon.geometry.orbit import Orbit
 from pyrecon.preprocessing.rings import WIDEST, remove_stripes, striped_columns
@@ -37,7 +37,9 @@ def step(scan: RawScan) -> None:
         width = scan.settings.get("ring_width", WIDEST)
         scan.apply(partial(_without_rings, width, axes), sinograms=True)
         scan.notes.append(f"removed stripes up to {width} columns wide")
-    elif asked is None and axes is not None and (views := glance(scan)) is not None:
+    elif asked is None and axes is not None and glance(scan) is not None:
+        # Noise hides faint stripes in a few views; but a view that is decoded whole costs more.
+        views = middle_row(scan, 1536 if scan.data.grain[1] <= 64 else 24)
         striped = np.count_nonzero(striped_columns(views, axes[len(axes) // 2]))
         if striped >= max(3, scan.data.columns / 200):
             scan.notes.append(

@@ -69,7 +69,8 @@ def remove_stripes(
 
 
 def striped_columns(views: Doubles, axis: float) -> Bools:
-    """Those in which a few (view, column) clearly show a narrow stripe."""
+    """Those in which (view, column) clearly show a narrow stripe."""
+    views = _pooled(views.T.astype(np.float32), _SPELLS)[0]
     spikes = _spikes(views, _NARROW)
     common = _middle(spikes)
     noise = np.maximum(1.48 * _middle(np.abs(spikes - common)), _deviation(spikes - common))

@@ -85,14 +85,15 @@ def _pairs(profiles: Floats, axis: float, half: Doubles) -> tuple[Floats, Floats
 def _whitened(profiles: Floats, axis: float) -> Floats:
     """Each frequency is weighted by how well the two agree in it (Hannan and Thomson's weights)."""
     from scipy.fft import dct, idct
-    from scipy.signal.windows import tukey
 
     columns = profiles.shape[-1]
     half = np.arange(0.5, min(axis, columns - 1 - axis))
     a, b = (
         np.concatenate([p[:, 0, 0, ::-1], p[:, 0, 1]], axis=1) for p in _pairs(profiles, axis, half)
     )
-    slopes = np.diff([a + b, a - b]) * tukey(a.shape[1] - 1, 0.2)
+    # Tukey's window; importing SciPy's takes longer than the whole search.
+    inwards = 1 - np.abs(np.linspace(-1, 1, a.shape[1] - 1))
+    slopes = np.diff([a + b, a - b]) * np.sin(np.pi / 2 * np.minimum(5 * inwards, 1)) ** 2
     powers = np.square(np.abs(np.fft.rfft(slopes, 2 * columns))).mean(axis=1)[:, :columns]
     # Means over an octave or so, and over enough frequencies to be steady.
     places, sums = np.arange(columns), np.cumsum(np.pad(powers, ((0, 0), (1, 0))), axis=1)
