@@ -4,7 +4,7 @@ import multiprocessing
 import struct
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import partial, partialmethod
 
 import h5py
 import numpy as np
@@ -39,14 +39,19 @@ SOLVERS = [
 
 @pytest.mark.parametrize("solve", SOLVERS)
 def test_ctrl_c_keeps_the_last_finished_iteration(solve, monkeypatch):
-    finished, add_back = [], CompiledOperator._add_back
+    finished = []
 
-    def interrupted(*arguments):
-        add_back(*arguments)
+    def interrupted(back, *arguments):
+        found = back(*arguments)
         if len(finished) == 2:
             raise KeyboardInterrupt
+        return found
 
-    monkeypatch.setattr(CompiledOperator, "_add_back", interrupted)
+    for name in ("_add_back", "_back_both"):
+        own = partialmethod(
+            lambda A, back, *rest: interrupted(back, A, *rest), getattr(CompiledOperator, name)
+        )
+        monkeypatch.setattr(CompiledOperator, name, own)
     with pytest.raises(KeyboardInterrupt) as stop:
         solve(A, DATA, iterations=9, callback=finished.append)
     np.testing.assert_array_equal(stop.value.result.image, finished[1].image)
@@ -108,6 +113,7 @@ def test_a_header_that_promises_too_much(tmp_path):
             pr.io.read_volume(tmp_path / name)
 
 
+@pytest.mark.filterwarnings("ignore:.*never written")
 def test_a_scan_that_cannot_fit_is_refused_before_it_is_sampled(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:  # not one view fits, so a fault shows at once
         file.create_dataset("exchange/data", (300_000,) * 3, "f", chunks=(1, 64, 64))

@@ -156,3 +156,9 @@ def test_a_padded_row_goes_on_as_a_cylinder_s_shadow():
 def test_bad_settings_name_the_cause(tmp_path, given, words):
     with pytest.raises(ValueError, match=words):
         run(tmp_path, CLEAN, **given)
+
+
+def test_a_tiny_sinogram_still_loses_its_narrow_stripes():
+    striped = np.ones((5, 30))
+    striped[:, 12] = 2
+    np.testing.assert_allclose(remove_stripes(striped), 1, atol=1e-6)

@@ -87,4 +87,5 @@ def test_slabs_on_a_cluster(cluster, tmp_path, monkeypatch):
         one, many = pr.io.read_volume("one.nii"), pr.io.read_volume("many.nii.gz")
         np.testing.assert_allclose(many.array, one.array, atol=2e-5 * one.array.max())
         np.testing.assert_array_equal(many.affine, one.affine)
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["many.nii.gz", "one.nii", "scan.h5"]
+    left = "many.nii.gz many.preview.png many.run.toml one.nii one.run.toml scan.h5"
+    assert sorted(file.name for file in tmp_path.iterdir()) == left.split()

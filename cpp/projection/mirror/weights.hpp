@@ -26,19 +26,24 @@ inline double step_length(const Sheet& sheet) {
 struct JosephPieces {
   class Profile {
    public:
-    explicit Profile(const Positions& rows) : start_(splat(rows.start)), step_(splat(rows.step)) {}
+    // Rows count from one near the lowest voxel, or float32 would round coarse ones' heights.
+    explicit Profile(const Positions& rows)
+        : Profile(rows, static_cast<Index>(-rows.start / rows.step)) {}
 
     static double reach() { return 1; }  // along z, in cells
     template <std::size_t N>
     PYRECON_INLINE Taps<N> operator()(Taps<N> rows, const Taps<N>& z) const {
       for (std::size_t n = 0; n < N; ++n) {
-        rows[n] = positive_part(1.0F - abs(fma(rows[n], step_, start_) - z[n]));
+        rows[n] = positive_part(1.0F - abs(fma(rows[n] - first_, step_, start_) - z[n]));
       }
       return rows;
     }
 
    private:
-    Floats start_, step_;
+    Profile(const Positions& rows, Index first)
+        : first_(splat(first)), start_(splat(rows.at(first))), step_(splat(rows.step)) {}
+
+    Floats first_, start_, step_;
   };
 
   // The pieces that touch the box.

@@ -115,9 +115,11 @@ def step(scan: RawScan) -> None:
         _skip(scan, ranges)
     if scan.finished or scan.emission or scan.reference is not None or settings.get("keep_frames"):
         return
-    views = Survey(scan.data, scan.data.middle_rows())
-    if views.band.size < scan.data.size:
-        scan.data = _Remembered(scan.data, views.rows, views.band)
+    rows = scan.data.middle_rows()
+    if rows.stop - rows.start < scan.data.rows:  # with the next rows, from which gaps are filled
+        wide = slice(max(rows.start - 1, 0), min(rows.stop + 1, scan.data.rows))
+        scan.data = _Remembered(scan.data, wide, scan.data.read(rows=wide))
+    views = Survey(scan.data, rows)
     if settings.get("line_integrals") or settings.get("transmissions"):
         scan.flats = scan.darks = None
     elif "open_beam" in settings:

@@ -15,7 +15,7 @@ _SEEN: WeakKeyDictionary[Stack, Doubles] = WeakKeyDictionary()  # so that it is 
 def middle_row(scan: RawScan, most: int) -> Doubles:
     """(view, column), of at most so many views, evenly spread."""
     views = np.unique(np.linspace(0, len(scan.data), most, endpoint=False).astype(np.int64))
-    row = scan.data.rows // 2
+    row = (scan.data.rows - 1) // 2  # always among `middle_rows`, which are at hand
     return np.asarray(scan.data.read(views, slice(row, row + 1))[:, 0], np.float64)
 
 

@@ -53,11 +53,8 @@ def remove_stripes(
     axes = None if axis_column is None else _checks.doubles("axis_column", axis_column)
     if axes is not None and axes.shape not in ((), (rows,)):
         raise ValueError(f"axis_column must be one number or {rows}, got shape {axes.shape}")
-    if len(values) < _BANDS or values.shape[-1] < _NARROW:
-        raise ValueError(
-            f"stripes are told from the object by at least {_BANDS} views and {_NARROW} columns, "
-            f"but the data have shape {values.shape}"
-        )
+    if len(values) < _BANDS or values.shape[-1] < _NARROW:  # too small to tell more kinds apart
+        return remove_rings(values)
 
     def correct(columns: Floats, row: int) -> None:
         axis = None if axes is None else float(np.broadcast_to(axes, rows)[row])

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyrecon import _checks
+from pyrecon import _checks, _memory
 from pyrecon._settings import Settings
-from pyrecon._stack import Exchanged, Selection, Stack, as_stack
+from pyrecon._stack import Exchanged, Held, Selection, Stack, as_stack
 from pyrecon.corrections import RawScan, correct
 from pyrecon.geometry import Geometry
 from pyrecon.io.angles import Angles, paired
@@ -33,6 +33,7 @@ from pyrecon.io.scans.registry import read_recording
 from pyrecon.preprocessing.counts import as_frames, checked_views
 
 _OF_TRANSMISSION = {"flats", "darks", "open_beam", "line_integrals", "transmissions", "mask_run"}
+_OF_PARTS = {"view_range", "row_range", "column_range", "bin"}
 _OF_VARIABLES = (".npz", ".mat", *pyrecon_hdf5.SUFFIXES)
 
 
@@ -50,16 +51,19 @@ def read_scan(path: PathLike, settings: PathLike | None = None, **changes: Any) 
             file, and that comes before the data's own file.
     """
     source, pattern = located(path)
-    scan = loaded(open_scan(source, gathered_settings(settings, pattern | changes)))
+    scan = loaded(open_scan(source, gathered_settings(settings, pattern | changes), whole=True))
     if not scan.emission:  # solvers check counts, where they are not masked
         _checks.floats(f"the scan in {path}", scan.data)
     return scan
 
 
-def open_scan(source: Path | Scan, given: Settings, counts: bool = False) -> Scan:
+def open_scan(
+    source: Path | Scan, given: Settings, counts: bool = False, whole: bool = False
+) -> Scan:
     """A scan whose arrays may be stacks, which read and correct only what is asked of them.
 
-    With ``counts`` it is one of emission, unless it shows itself to be of transmission.
+    With ``counts`` it is one of emission, unless it shows itself to be of transmission. One that
+    is to be read ``whole`` and cannot fit is refused before it is sampled.
     """
     if isinstance(source, Scan):
         own = {k: v for k, v in vars(source).items() if k not in ("data", "notes", "to_world")}
@@ -69,6 +73,8 @@ def open_scan(source: Path | Scan, given: Settings, counts: bool = False) -> Sca
         scan = _finished(f"the scan in {source}", recording, given, counts)
     else:
         scan = _raw(source, recording, given, counts)
+    if whole and not (isinstance(scan.data, Held) or given.keys() & _OF_PARTS):
+        _memory.require_array(scan.data.shape, 4, "a scan")
     scan.grid = recording.ready.get("grid")
     correct(scan)
     fields: dict[str, Any] = recording.ready | {
