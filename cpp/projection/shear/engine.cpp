@@ -178,7 +178,7 @@ class ShearEngine final : public SlicewiseEngine {
       rays.ends[kind + 1] = rays.ends[kind] + round_up(std::exchange(counts[kind], 0), kLanes);
     }
     const Index size = rays.ends.back();
-    rays.cells.resize(size, -1e9F);
+    rays.cells.resize(size, -1e8F);
     for (auto* values : {&rays.phases, &rays.drifts, &rays.lengths}) values->resize(size);
     rays.bins.resize(size, -1);
     for (const Found& ray : found) {
