@@ -46,17 +46,24 @@ def workloads() -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "pet off centre, pair", pair(pr.PetPanels(), pr.Grid((64, 128, 128), 2.0, 0.5))
 
 
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    """The serial time; and each loop's tasks, their time, and the longest's."""
+    pr.set_threads(64)
+    _core.time_loops(True)
+    whole = lab.once(work)
+    loops = np.array(_core.time_loops(False))
+    pr.set_threads(None)
+    return whole - loops[:, 1].sum(), loops
+
+
 def run() -> None:
     print("\nthreads: a prediction\n")
     print("| work | serial share | loops | tasks in a loop | on 8 cores | on 64 |")
     print(f"|{' --- |' * 6}")
     for name, work in workloads():
-        pr.set_threads(64)
-        _core.time_loops(True)
-        whole = lab.once(work)
-        tasks, seconds, longest = np.transpose(_core.time_loops(False))
-        pr.set_threads(None)
-        serial = whole - seconds.sum()
+        serials, loops = zip(*(timed(work) for _ in range(3)), strict=True)
+        serial, (tasks, seconds, longest) = min(serials), np.min(loops, axis=0).T
+        whole = serial + seconds.sum()
         # Nine tenths of the loops' time is in those with at least so many tasks.
         order = np.argsort(tasks)
         usual = tasks[order][np.searchsorted(np.cumsum(seconds[order]), 0.1 * seconds.sum())]

@@ -17,7 +17,9 @@ def run() -> None:
     def back_projection() -> None:
         """FDK's alone, without its filter."""
         image, scale = np.zeros(grid.shape, np.float32), np.reciprocal(views.steps).tolist()
-        _core.filtered_back("flat", views.poses, data, views.center, scale, grid._native(), image)
+        _core.filtered_back(
+            "flat", views.poses, data, views.center, scale, grid._native(), False, image
+        )
 
     back, _ = best_time(back_projection)
     detection, support = best_time(lambda: pr.detect_support(geometry, data, grid))

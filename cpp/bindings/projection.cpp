@@ -1,9 +1,16 @@
 #include "bindings/engine.hpp"
+#include "core/parallel.hpp"
 #include "kernels.hpp"
 #include "projection/ellipsoids/ellipsoids.hpp"
 
 namespace pyrecon::bindings {
 namespace {
+
+// A task that unpacks writes to every slice, so the first would make all of a new array's pages.
+void touch_pages(float* array, Index size) {
+  constexpr Index kHugePage = 1 << 19;  // floats
+  parallel_for(size / kHugePage, [&](Index page) { array[page * kHugePage] = 0; });
+}
 
 using Shape = std::array<Index, 3>;
 Grid make_grid(const Shape& shape, const Vec3& spacing, const Vec3& origin, bool flat) {
@@ -44,6 +51,7 @@ void bind_engine(py::module_& module) {
              const float* const in = read(packed, e.packed());
              float* const out = write(array, e.unpacked());
              const py::gil_scoped_release released;
+             touch_pages(out, e.unpacked());
              e.engine->unpack(in, out);
            })
       .def("forward",

@@ -7,13 +7,18 @@ namespace {
 
 using Pair = std::array<double, 2>;  // (row, column)
 
-void filter_rows(const Input<float>& data, const Input<float>& view_weights,
+// The views may lie apart, as some rows of a larger scan's do.
+void filter_rows(const py::array_t<float, 0>& data, const Input<float>& view_weights,
                  const Input<float>& bin_weights, const Input<float>& response, Index first,
                  const Input<float>& fade, Index first_kept, Output filtered) {
   require(data.ndim() == 3 && data.size() > 0 && filtered.ndim() == 3, "bad views");
   const Index views = data.shape(0);
   const Index rows = data.shape(1);
   const Index columns = data.shape(2);
+  constexpr auto kBytes = static_cast<Index>(sizeof(float));
+  require((columns == 1 || data.strides(2) == kBytes) &&
+              (rows == 1 || data.strides(1) == columns * kBytes) && data.strides(0) % kBytes == 0,
+          "each view must be contiguous");
   const Index length = response.size();
   Index rest = length;
   for (const Index factor : {2, 3}) {
@@ -26,6 +31,7 @@ void filter_rows(const Input<float>& data, const Input<float>& view_weights,
   const RowFilter filter{views,
                          rows,
                          columns,
+                         data.strides(0) / kBytes,
                          data.data(),
                          read(view_weights, views * columns),
                          read(bin_weights, rows * columns),

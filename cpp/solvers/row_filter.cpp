@@ -20,7 +20,8 @@ void filter_block(const RowFilter& filter, const Convolution& convolve, Range li
                   float* out) {
   const Index columns = filter.columns;
   for (Index line = lines.begin; line < lines.end; ++line) {
-    const float* const in = filter.data + line * columns;
+    const float* const in =
+        filter.data + line / filter.rows * filter.view_stride + line % filter.rows * columns;
     const float* const by_view = filter.view_weights + line / filter.rows * columns;
     const float* const by_bin = filter.bin_weights + line % filter.rows * columns;
     float* const weighted = own.weighted.data() + (line - lines.begin) * columns;

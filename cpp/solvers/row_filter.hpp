@@ -9,6 +9,7 @@ struct RowFilter {
   Index views;
   Index rows;
   Index columns;
+  Index view_stride;          // of `data`
   const float* data;          // (view, row, column)
   const float* view_weights;  // (view, column)
   const float* bin_weights;   // (row, column)

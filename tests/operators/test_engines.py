@@ -72,6 +72,18 @@ INTERPOLATED = {
 ALL = EXACT | {name: (own, GRID, "upright") for name, own in INTERPOLATED.items()}
 
 
+@pytest.fixture(autouse=True)
+def small_detectors_are_interpolated(monkeypatch):
+    monkeypatch.setattr("pyrecon.operators.projector._INTERPOLATED_FROM", 0)
+
+
+def test_only_a_large_detector_is_interpolated(monkeypatch):
+    monkeypatch.undo()
+    tilted = CONE.replace(detector_tilt=0.1, rows=64, columns=128, pixel_size=1.0)
+    assert pr.Projector(tilted, GRID).engine == "upright"
+    assert pr.Projector(tilted.replace(columns=127), GRID).engine == "general"
+
+
 def general(A):
     other = A.replace()
     other._set(_engine=A.basis._engine(A.geometry._native(), "general"))

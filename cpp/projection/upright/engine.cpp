@@ -8,7 +8,7 @@
 namespace pyrecon::PYRECON_LEVEL {
 namespace {
 
-// A smaller detector is quick anyway, and would lose most to the interpolation.
+// A narrower detector would be mostly border.
 constexpr Index kLeastSide = 32;
 
 class UprightEngine final : public Engine {

@@ -21,6 +21,8 @@ from pyrecon.operators.taper import edge_taper
 from pyrecon.operators.voxels import Voxels
 
 _FINE_BINS = 1 << 21  # held at a time, where a bin has several rays
+# Bins in a view. With fewer, edges fill so much of it that interpolation costs several percent.
+_INTERPOLATED_FROM = 8192
 
 
 class Projector(CompiledOperator):
@@ -29,8 +31,9 @@ class Projector(CompiledOperator):
     A `Grid` stands for ``Voxels(grid)``. Each bin is the mean of ``samples`` evenly spaced rays
     along each axis of the detector. No matrix is stored: kernels work out the weights.
 
-    A detector that does not stand upright is interpolated from one that does, which blurs it by a
-    fraction of a bin. With ``exact`` each of its rays is followed, at about ten times the cost.
+    A detector of 8,192 bins or more that does not stand upright is interpolated from one that does,
+    which blurs it by a fraction of a bin. With ``exact`` each of its rays is followed, at about ten
+    times the cost.
     """
 
     geometry: Geometry
@@ -55,7 +58,8 @@ class Projector(CompiledOperator):
         if samples > 1 and geometry._beam is None:
             raise ValueError("lines have no width to spread samples over; leave samples at 1")
         exact = _checks.flag("exact", exact)
-        engine = basis._engine(geometry._native(samples), "exact" if exact else "fastest")
+        own_rays = exact or math.prod(geometry._data_shape[1:]) < _INTERPOLATED_FROM
+        engine = basis._engine(geometry._native(samples), "exact" if own_rays else "fastest")
         self._set(geometry=geometry, basis=basis, samples=samples, exact=exact, _engine=engine)
         self._set(_unit_weight=basis._unit_weight)
         self._set_shapes(basis.shape, geometry.shape, geometry._data_shape)

@@ -159,7 +159,7 @@ def _at_slices(views: Floats, scan: Upright, heights: Doubles) -> Floats:
     rows = heights / scan.steps[0] + scan.center[0]
     own = round(rows[0]) + np.arange(len(rows))
     if own[0] >= 0 and own[-1] < scan.rows and np.allclose(rows, own, rtol=0, atol=1e-6):
-        return np.ascontiguousarray(views[:, own[0] : own[-1] + 1])
+        return views[:, own[0] : own[-1] + 1]
     seen = np.abs(rows - (scan.rows - 1) / 2) <= scan.rows / 2 + 1e-6
     rows = np.clip(rows, 0, scan.rows - 1)
     below = rows.astype(np.int64)

@@ -68,6 +68,8 @@ class RampFilter:
 
     def __call__(self, views: Floats, view_weights: Floats, bin_weights: Floats) -> Floats:
         """Filters the product of (view, row, column), (view, column) and (row, column)."""
+        if views.dtype != np.float32 or not (views.flags.aligned and views[0].flags.c_contiguous):
+            views = np.array(views, np.float32, order="C")
         filtered = np.empty((*views.shape[:2], self._columns), np.float32)
         bin_weights = np.broadcast_to(bin_weights, views.shape[1:])
         padding = (self._first, self._fade, self._first_kept)
