@@ -28,6 +28,7 @@ set(kernel_sources
     cpp/kernels.cpp
     cpp/endoscopy/ray_caster.cpp
     cpp/intervals/extremes.cpp
+    cpp/priors/priors.cpp
     cpp/projection/blobs/engine.cpp
     cpp/projection/blobs/sampling.cpp
     cpp/projection/events/engine.cpp
@@ -100,6 +101,7 @@ add_library(bindings OBJECT
     cpp/bindings/emission.cpp
     cpp/bindings/endoscopy.cpp
     cpp/bindings/intervals.cpp
+    cpp/bindings/priors.cpp
     cpp/bindings/projection.cpp
     cpp/bindings/segmentation.cpp
     cpp/bindings/solvers.cpp

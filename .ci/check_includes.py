@@ -9,7 +9,7 @@ from pathlib import Path
 # From the lowest up. A file may include from its own folder and from those of lower lines.
 LAYERS = [
     ["core"],
-    ["projection", "intervals", "segmentation"],
+    ["projection", "priors", "intervals", "segmentation"],
     ["solvers", "endoscopy"],
     ["kernels.hpp"],
     ["kernels.cpp", "bindings"],

@@ -10,6 +10,8 @@ WORKLOADS = (
     "lab",
     "command",
     "events",
+    "mbir",
+    "mbir_lab",
     "threads",
     "rings",
     "cone",

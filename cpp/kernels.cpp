@@ -33,6 +33,7 @@ void fourier_back(const FilteredViews& views, const Grid& grid, float* image);
 void rectify(const Rectification& map, const float* in, Pictures from, float* out, Pictures to);
 void helical_back(const ObliqueViews& views, const Grid& grid, float* image);
 void cast_rays(const Scene& scene, const Camera& camera, std::uint8_t* colours, float* depths);
+extern const PriorKernels kPriorKernels;
 
 namespace {
 
@@ -111,6 +112,7 @@ extern const Kernels kKernels{voxel_engine,
                               PYRECON_NARROW_LEVEL::tabulate_links,
                               cast_rays,
                               &kEmissionKernels,
+                              &kPriorKernels,
                               count_nonfinite,
                               dot};
 

@@ -5,6 +5,7 @@
 
 #include "core/dispatch.hpp"
 #include "endoscopy/scene.hpp"
+#include "priors/priors.hpp"
 #include "projection/blob_basis.hpp"
 #include "projection/ellipsoids/ellipsoids.hpp"
 #include "projection/scattered/scattered.hpp"
@@ -39,6 +40,7 @@ struct Kernels {
   void (*tabulate_links)(const LatticeSpace&, const Affinities&, Index object, float* table);
   void (*cast_rays)(const Scene&, const Camera&, std::uint8_t* colours, float* depths);
   const EmissionKernels* emission;
+  const PriorKernels* priors;
   Index (*count_nonfinite)(Span<float>);
   double (*dot)(Span<float>, const float*);
 };

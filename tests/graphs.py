@@ -92,4 +92,4 @@ def check_chains(result, affinities, seeds, ends=12):
             chain = np.ravel_multi_index(tuple(indices.reshape(len(indices), -1).T), result.shape)
             assert chain[0] in own and chain[-1] == end
             assert (sigma[chain, m] > 0).all()
-            assert min([1, *links[chain[:-1], chain[1:]]]) == sigma[end, m]
+            assert min([1, *(links[a, b] for a, b in itertools.pairwise(chain))]) == sigma[end, m]

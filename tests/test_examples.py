@@ -61,6 +61,11 @@ def test_own_method():
     assert Path("study/report.html").exists()
 
 
+def test_learned_steps():
+    errors = runpy.run_path(str(ROOT / "examples" / "learned_steps.py"))["errors"]
+    assert errors["learned"] < 0.65 * errors["FBP"]
+
+
 def test_angiography():
     rates = runpy.run_path(str(ROOT / "examples" / "angiography.py"))["rates"]
     assert max(rates.lost, rates.false_alarms) < 0.05

@@ -60,6 +60,7 @@ void bind_segmentation(py::module_& module);
 void bind_endoscopy(py::module_& module);
 void bind_emission(py::module_& module);
 void bind_intervals(py::module_& module);
+void bind_priors(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_vessels(py::module_& module);
 

@@ -58,6 +58,7 @@ PYBIND11_MODULE(_core, module) {
   pyrecon::bindings::bind_endoscopy(module);
   pyrecon::bindings::bind_emission(module);
   pyrecon::bindings::bind_intervals(module);
+  pyrecon::bindings::bind_priors(module);
   pyrecon::bindings::bind_solvers(module);
   pyrecon::bindings::bind_vessels(module);
 }

@@ -39,6 +39,7 @@ void bind_engine(py::module_& module) {
   py::class_<HeldEngine>(module, "Engine")
       .def_property_readonly("name", [](const HeldEngine& e) { return e.engine->name(); })
       .def_property_readonly("size", &HeldEngine::packed)
+      .def_property_readonly("places", [](const HeldEngine& e) { return e.engine->places(); })
       .def("pack",
            [](const HeldEngine& e, const Input<float>& array, Output packed) {
              const float* const in = read(array, e.unpacked());

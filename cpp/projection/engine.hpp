@@ -69,6 +69,11 @@ class Engine {
   [[nodiscard]] virtual const char* name() const = 0;
   [[nodiscard]] virtual const Layout& layout() const = 0;
 
+  // Where the first voxel is packed, and the steps along z, y and x. It does not hold for blobs.
+  [[nodiscard]] virtual std::array<Index, 4> places() const {
+    const Layout& l = layout();
+    return {l.at(0, 0, 0), l.layers > 1 ? (l.ny + 2) * l.row() : 1, l.row(), l.depth};
+  }
   virtual void pack(const float* array, float* packed) const = 0;
   virtual void unpack(const float* packed, float* array) const = 0;
 

@@ -10,8 +10,10 @@ from pyrecon import (
     phantoms,
     plotting,
     preprocessing,
+    priors,
     segmentation,
     studies,
+    torch,
     vessels,
 )
 from pyrecon._runtime import build_info, set_threads
@@ -43,6 +45,8 @@ from pyrecon.solvers import (
     fbp,
     fit_blobs,
     gem,
+    map_em,
+    mbir,
     mlem,
     nibem,
     sart,
@@ -87,12 +91,15 @@ __all__ = [
     "gem",
     "intervals",
     "io",
+    "map_em",
+    "mbir",
     "mlem",
     "nibem",
     "phantoms",
     "plan_path",
     "plotting",
     "preprocessing",
+    "priors",
     "reconstruct",
     "reconstruct_in_slabs",
     "reconstruct_vessels",
@@ -105,6 +112,7 @@ __all__ = [
     "sirt",
     "smoothing_em",
     "studies",
+    "torch",
     "vessels",
 ]
 

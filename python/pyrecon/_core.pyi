@@ -34,11 +34,43 @@ class Beam:
     def segments(views: int, ends: _Doubles, /) -> Beam: ...
     def meets(self, grid: Grid, /) -> bool: ...
 
+class Penalty:
+    def __init__(
+        self,
+        size: int,
+        shape: Sequence[int],
+        first: int,
+        strides: Sequence[int],
+        potential: str,
+        delta: float,
+        form: float,
+        links: Sequence[tuple[Sequence[int], float, _Floats | None]],
+        /,
+    ) -> None: ...
+    def terms(self, x: _Floats, gradient: _Floats, curvatures: _Floats, /) -> float: ...
+    def step(
+        self,
+        ahead: _Floats,
+        diagonal: _Floats,
+        slopes: _Floats | None,
+        curvatures: _Floats | None,
+        poisson: bool,
+        gain: float,
+        momentum: float,
+        lower: float,
+        upper: float,
+        x: _Floats,
+        descent: _Floats,
+        /,
+    ) -> list[float]: ...
+
 class Engine:
     @property
     def name(self) -> str: ...
     @property
     def size(self) -> int: ...
+    @property
+    def places(self) -> list[int]: ...
     def pack(self, array: _Floats, packed: _Floats, /) -> None: ...
     def unpack(self, packed: _Floats, array: _Floats, /) -> None: ...
     def forward(self, views: _Views, x: _Floats, y: _Floats, /) -> None: ...

@@ -20,6 +20,7 @@ METHODS = [
     "cgls --nonnegative",
 ]
 METHODS += ["mlem", "osem", "gem", "nibem", "sieve-em", "smoothing-em", "vessels --threshold 0"]
+METHODS += ["mbir", "map-em"]
 
 
 @pytest.fixture
@@ -50,10 +51,10 @@ def test_it_goes_on_to_the_same_bits(run, scan, stop_in, method):
     command = f"reconstruct scan.h5 --no-preview --method {method} --iterations"
     run(f"{command} 5 -o whole.npy")
     stop_in(4)
-    flags = "--checkpoint-every 0" * method.startswith("cgls")
+    flags = "--checkpoint-every 0" * method.startswith(("cgls", "mbir", "map-em"))
     assert "that is iteration 3" in run(f"{command} 5 -o a.npy {flags}", status=130)
     assert not Path("a.npy").exists()
-    if not flags:  # CGLS has taken its last step by then
+    if not flags:  # the others have taken their last step by then
         run(f"{command} 3 -o three.npy")
         np.testing.assert_array_equal(np.load("a.interrupted.npy"), np.load("three.npy"))
     assert "going on from iteration 3" in run(f"{command} 5 -o a.npy")

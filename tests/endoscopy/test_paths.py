@@ -53,7 +53,7 @@ def test_routes_are_the_cheapest(cave):
     voxels = np.argwhere(mask)
     a, b = KDTree(voxels).query_pairs(1, output_type="ndarray").T
     weights = np.abs(voxels[a] - voxels[b]) @ spacing * (costs[mask][a] + costs[mask][b]) / 2
-    graph = sparse.csr_array((weights, (a, b)), (len(voxels),) * 2)
+    graph = sparse.csr_array((weights, (np.int32(a), np.int32(b))), (len(voxels),) * 2)
     expected = sparse.csgraph.dijkstra(graph, directed=False, indices=0)
     np.testing.assert_allclose(
         Routes(costs, spacing, voxels[0], False).totals[mask], expected, 1e-6

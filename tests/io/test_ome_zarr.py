@@ -91,7 +91,8 @@ def test_version_0_5_with_channels_and_units(tmp_path):
     pyramid = {"axes": axes, "datasets": [{"path": "s0", "coordinateTransformations": steps}]}
     ome = {"ome": {"version": "0.5", "multiscales": [pyramid]}}
     values = np.arange(120).reshape(2, 3, 4, 5)
-    zarr.create_group(tmp_path / "a.zarr", attributes=ome).create_array("s0", data=values)
+    group = zarr.create_group(tmp_path / "a.zarr", attributes=ome)
+    group.create_array("s0", shape=values.shape, dtype=values.dtype)[:] = values
     volume = pr.io.read_volume(tmp_path / "a.zarr", frame=1)
     np.testing.assert_array_equal(volume.array, values[1])
     assert volume.spacing == (0.005, 0.002, 0.003)

@@ -31,6 +31,12 @@ class UprightEngine final : public Engine {
   [[nodiscard]] const char* name() const override { return "upright"; }
   [[nodiscard]] const Layout& layout() const override { return sheets_->layout(); }
 
+  [[nodiscard]] std::array<Index, 4> places() const override {
+    std::array<Index, 4> found = sheets_->places();
+    for (int axis = 0; axis < 3; ++axis)
+      found[1 + detector_.axes[axis]] = sheets_->places()[1 + axis];
+    return found;
+  }
   void pack(const float* array, float* packed) const override {
     const Layout& l = layout();
     parallel_for(l.ny + 2, [&](Index task) {

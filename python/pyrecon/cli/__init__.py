@@ -22,6 +22,7 @@ from pyrecon.cli.reproduce import reproduce
 from pyrecon.cli.segment import segment
 from pyrecon.cli.simulate import simulate
 from pyrecon.cli.study import study
+from pyrecon.cli.sweep import sweep
 from pyrecon.io.tables import printable
 
 __all__ = ["main"]
@@ -84,5 +85,6 @@ for _command in (
     segment,
     simulate,
     study,
+    sweep,
 ):
     main.add_command(_command)

@@ -4,6 +4,7 @@ from pyrecon.emission.attenuation import survival_from_map, survival_from_scans
 from pyrecon.emission.detectors import find_gaps, smooth_randoms
 from pyrecon.emission.weights import (
     blurred_weights,
+    bowsher_weights,
     dilated_weights,
     edge_weights,
     label_weights,
@@ -12,6 +13,7 @@ from pyrecon.emission.weights import (
 
 __all__ = [
     "blurred_weights",
+    "bowsher_weights",
     "dilated_weights",
     "edge_weights",
     "find_gaps",

@@ -1,4 +1,4 @@
-"""The weights of `gem`'s penalty, from anatomy (Fessler, Clinthorne and Rogers, section II.B).
+"""The weights of `gem`'s penalty and of priors, from anatomy (Fessler et al., section II.B).
 
 Weights are a list with an array for each axis, for the links between neighbours along it.
 """
@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyrecon import _checks
+from pyrecon import _checks, _memory
 from pyrecon._checks import Floats
 from pyrecon.emission.placing import placed
 from pyrecon.operators.base import Operator
 from pyrecon.operators.composed import FWHM, bin_values
 from pyrecon.operators.functions import as_packed
+from pyrecon.priors.links import offsets_of, starts_of
 from pyrecon.solvers.poisson import checked_counts
 
 
@@ -48,6 +49,35 @@ def edge_weights(image: Any, grid: Any = None, *, contrast: float | None = None)
         contrast = max(1.5 * usual, 0.01 * float(np.nanmax(values) - np.nanmin(values)), 1e-30)
     scale = np.float32(_checks.positive("contrast", contrast))
     return [np.exp(-(np.minimum(np.nan_to_num(step) / scale, 9) ** 2)) for step in steps]
+
+
+def bowsher_weights(
+    image: Any, grid: Any = None, *, keep: int | None = None
+) -> dict[tuple[int, ...], Floats]:
+    """Links each voxel to those ``keep`` of its 8 or 26 neighbours that are most like it.
+
+    ``image`` is MR or CT, given as for `label_weights`; ``keep`` is by default 3 or 7 (Bowsher et
+    al. 2004). Neighbours that are equally alike share a place. A link that only one of its ends
+    chooses has half the weight, and the weights' mean is 1. They are for `pyrecon.priors`.
+    """
+    values = placed("image", image, grid, labels=False)
+    offsets = offsets_of(values.ndim, True)
+    count = 2 * len(offsets)
+    keep = count // 4 + 1 if keep is None else _checks.count("keep", keep)
+    if keep > count:
+        raise ValueError(f"keep must be at most the number of neighbours, {count}; got {keep}")
+    _memory.require_array((count, *values.shape), 9, "Bowsher's weights")
+    ends = [(starts_of(own), starts_of(tuple(-step for step in own))) for own in offsets]
+    apart = np.full((len(offsets), 2, *values.shape), np.inf, np.float32)
+    for both, (first, second) in zip(apart, ends, strict=True):
+        both[0][first] = both[1][second] = np.nan_to_num(np.abs(values[first] - values[second]))
+    last = np.partition(apart.reshape(count, *values.shape), keep - 1, axis=0)[keep - 1].copy()
+    share = np.float32((keep - (apart < last).sum(axis=(0, 1))) / (apart == last).sum(axis=(0, 1)))
+    weights = {}
+    for offset, both, (first, second) in zip(offsets, apart, ends, strict=True):
+        chosen = (both < last) + (both == last) * share
+        weights[offset] = (chosen[0][first] + chosen[1][second]) * np.float32(count / keep / 2)
+    return weights
 
 
 def _checked(

@@ -30,6 +30,7 @@ class Scan:
         background: Likewise, each bin's mean randoms and scatter.
         corrected: Whether the counts have been divided by that chance already.
         settings: What was given or found in reading it, as settings that repeat that.
+        counted: Whether the line integrals were made from counts.
     """
 
     data: Floats
@@ -43,6 +44,7 @@ class Scan:
     background: Floats | None = None
     corrected: bool = False
     settings: Settings = field(default_factory=dict)
+    counted: bool = False
 
     def __repr__(self) -> str:
         return f"<Scan: {type(self.geometry).__name__}, data {self.data.shape}>"

@@ -39,6 +39,10 @@ class CompiledOperator(Packed, RowAction):
         self._engine.unpack(x, coefficients)
         return coefficients
 
+    @property
+    def _places(self) -> tuple[int, ...]:
+        return tuple(self._engine.places)
+
     def _project_into(self, x: Floats, views: Indices, out: Floats) -> None:
         self._engine.forward(views, x, out)
 

@@ -89,6 +89,10 @@ class Composed(Packed):
     def _unpack(self, x: Floats) -> Floats:
         return self._inner._unpack(x)
 
+    @property
+    def _places(self) -> tuple[int, ...]:
+        return self._inner._places
+
 
 class OnBins(Composed):
     """A choice of views, or a symmetric map on each view's bins, after ``operator``."""

@@ -41,6 +41,11 @@ class Traits:
     negative: bool | None = None  # whether some weight is; None if unknown
     warn: Callable[[], None] = lambda: None  # if the rays cannot determine the image
 
+    @property
+    def by_views(self) -> bool:
+        """Whether the data are a detector's views, of which some cost less than all."""
+        return (self.angles is not None or self.pixel is not None) and not self.basis._rings
+
 
 class Packed(Value, Operator):
     """Works on some views at a time, and on *packed* coefficients: a flat array in the operator's
@@ -126,6 +131,12 @@ class Packed(Value, Operator):
     def _unpack(self, x: Floats) -> Floats:
         """A copy in ``domain_shape``."""
         return x.reshape(self.domain_shape).copy()
+
+    @property
+    def _places(self) -> tuple[int, ...]:
+        """Where the first voxel is packed, and the steps along z, y and x."""
+        _, y, x = (1, 1, *self.domain_shape)[-3:]
+        return 0, y * x, x, 1
 
     def _images(self, x: Floats) -> Floats:
         """Packed voxels as (group, z, y, x, lane), where only a batch has several of those."""

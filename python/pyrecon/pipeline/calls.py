@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyrecon import io, preprocessing, solvers
+from pyrecon import _checks, io, preprocessing, solvers
 from pyrecon._checks import Floats
 from pyrecon._settings import Say, Settings, flag_of
 from pyrecon.geometry import Geometry, Grid
@@ -15,6 +15,8 @@ from pyrecon.operators import Blobs, Projector, Voxels
 from pyrecon.pipeline import emission
 from pyrecon.pipeline.methods import METHODS, Method, Problem
 from pyrecon.pipeline.settings import BLOBS, MODEL
+from pyrecon.priors import Prior
+from pyrecon.solvers.descent import checked_prior
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,23 @@ def _start(image: Any, scan: io.Scan, A: Projector, positive: bool) -> Any:
     return solvers.fit_blobs(A.basis, start, iterations=0 if positive else 3).coefficients
 
 
+def _guided(given: Any, of_counts: bool, links: Any) -> Prior:
+    prior = checked_prior(given, of_counts)
+    if getattr(prior, "weights", True) is not None:
+        raise ValueError("side information needs a prior that takes weights, and has none yet")
+    return prior.replace(weights=links)
+
+
+def _per_length(hounsfield: Any, water: float) -> float | None:
+    return None if hounsfield is None else water * (1 + _checks.number("bounds", hounsfield) / 1000)
+
+
+def stated(name: str, value: Any) -> str:
+    """A line of the report, on a setting that was left to the data."""
+    shown = value if isinstance(value, str) else f"{value:.3g}"
+    return f"the {name} {'are' if name.endswith('s') else 'is'} {shown}"
+
+
 def call_of(
     name: str, scan: io.Scan, grid: Grid, settings: Settings, say: Say, source: Path | None = None
 ) -> Call:
@@ -101,11 +120,16 @@ def call_of(
         arguments |= {key: value for key, value in model.items() if key in method.keywords}
     if method.data == "counts":
         data = emission.counts_of(scan, model, say)
-    if "weights" in method.keywords and "weights" not in own:
+    if "prior" in method.keywords:
+        if (links := emission.weights_of(scan, grid, settings)) is not None:
+            arguments["prior"] = _guided(own.get("prior"), method.data == "counts", links)
+    elif "weights" in method.keywords and "weights" not in own:
         arguments["weights"] = emission.weights_of(scan, grid, settings)
-    problem = Problem(A, data, grid, arguments.get("attenuation"))
+    if "bounds" in own and scan.water is not None:
+        arguments["bounds"] = [_per_length(end, scan.water) for end in own["bounds"]]
+    problem = Problem(A, data, grid, arguments.get("attenuation"), scan.counted)
     for key, default in method.defaults.items():
         if callable(default) and key not in own:
             arguments[key] = default(problem)
-            say(f"the {key} {'are' if key.endswith('s') else 'is'} {arguments[key]:.3g}")
+            say(stated(key, arguments[key]))
     return Call(method.solver, A, data, arguments)

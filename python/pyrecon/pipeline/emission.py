@@ -136,6 +136,10 @@ def weights_of(scan: io.Scan, grid: Grid, settings: Settings) -> Any:
     anatomy = settings.get("side_labels", settings.get("side_image"))
     if settings.get("blur_weights") and "uncertainty" not in settings:
         raise ValueError("--blur-weights needs --uncertainty")
+    if settings.get("bowsher"):
+        if "side_image" not in settings or "uncertainty" in settings:
+            raise ValueError("--bowsher needs --side-image, and takes no --uncertainty")
+        return emission.bowsher_weights(_anatomy(anatomy, scan, grid), _place(scan, grid))
     if anatomy is None:
         if "uncertainty" in settings:
             raise ValueError("--uncertainty needs --side-labels or --side-image")

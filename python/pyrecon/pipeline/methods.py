@@ -21,6 +21,7 @@ class Problem:
     data: Any
     grid: Grid
     attenuation: Any
+    counted: bool = False
 
 
 def _slices(result: Any, grid: Grid, title: str) -> Any:
@@ -50,7 +51,10 @@ class Method:
         renamed: Settings for those of its keywords that mean something else in other methods.
         slabs: How a large job is cut. A slab is "exact" if it follows from the rows that see it.
             Otherwise it is solved with all else that those rows see, and so is "overlapping"; or
-            the projections of all slabs are "summed" in each iteration.
+            the projections of all slabs are "summed" in each iteration. If a prior links the
+            slices, overlapping slabs are "linked", and take in some more.
+        chosen: Attributes of its result that it chooses from the data unless they are given.
+        shared: Those that it also takes as keywords, and that all slabs of a job must agree on.
         by_rays: It corrects the image by one ray at a time.
     """
 
@@ -63,7 +67,9 @@ class Method:
     picture: Callable[[Any, Grid, str], Any] = _slices
     passes_to: Callable[..., Any] | None = None
     renamed: dict[str, str] = field(default_factory=dict)
-    slabs: Literal["exact", "overlapping", "summed"] = "overlapping"
+    slabs: Literal["exact", "overlapping", "linked", "summed"] = "overlapping"
+    chosen: tuple[str, ...] = ()
+    shared: tuple[str, ...] = ()
     by_rays: bool = False
 
     def by_slices(self, geometry: Geometry, grid: Grid, settings: Mapping[str, Any]) -> bool:
@@ -110,6 +116,11 @@ def _strips_in_2d(blobs: bool, given: dict[str, Any], grid: Grid) -> dict[str, A
     return given if blobs or grid.ndim == 3 else {"model": "strip"} | given
 
 
+_WITH_PRIOR: dict[str, Any] = {
+    "slabs": "linked",
+    "chosen": ("strength",),
+    "shared": ("calibration",),
+}
 METHODS = {
     "fbp": Method(solvers.fbp, "complete scans; the fastest", slabs="exact"),
     "fdk": Method(solvers.fbp, "fbp's name for a cone beam", slabs="exact"),
@@ -129,6 +140,12 @@ METHODS = {
     ),
     "sirt": Method(solvers.sirt, "a slow, smooth approach", {"iterations": 100}, slabs="summed"),
     "cgls": Method(solvers.cgls, "least squares", {"iterations": 15}),
+    "mbir": Method(
+        solvers.mbir,
+        "the best image from few views or a low dose",
+        {"weighting": lambda p: "counts" if p.counted else "auto"},
+        **_WITH_PRIOR,
+    ),
     "mlem": Method(solvers.mlem, "PET and SPECT", {"iterations": 20}, "counts", slabs="summed"),
     "osem": Method(
         solvers.mlem,
@@ -152,6 +169,7 @@ METHODS = {
     "gem": Method(
         solvers.gem, "EM guided by anatomy", {"iterations": 100, "strength": _strength}, "counts"
     ),
+    "map-em": Method(solvers.map_em, "EM with a prior", data="counts", **_WITH_PRIOR),
     "nibem": Method(
         solvers.nibem,
         "EM with intervals",

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from pyrecon.io.files import PathLike
 from pyrecon.io.run_record import write_record
 from pyrecon.io.scanners.settings import OF_SCANS, gathered_settings, located
 from pyrecon.io.scans.reading import open_scan
-from pyrecon.pipeline.calls import Call, call_of
+from pyrecon.pipeline.calls import Call, call_of, stated
 from pyrecon.pipeline.grids import grid_of
 from pyrecon.pipeline.methods import METHODS
 from pyrecon.pipeline.outputs import Outputs, in_units
@@ -114,6 +115,8 @@ def reconstruct(
                 tell(f"that is iteration {stop.result.iterations}{again}")
             raise
         result.image, shown = in_units(scan, result.image), None
+    for name in METHODS[method].chosen:
+        tell(stated(name, getattr(result, name)))
     rounds = f", {result.iterations} iterations," if result.iterations else ""
     tell(
         f"{method}: {listed(grid.shape)} voxels of {listed(grid.spacing)}{rounds} in "
@@ -180,6 +183,8 @@ def _solve(
     with connected(client) as cluster:
         result = call(call.data, **more)
         if replicates := settings.get("bootstrap"):
+            shared = {name: getattr(result, name) for name in METHODS[method].shared}
+            call = replace(call, arguments=call.arguments | shared)
             result.deviation = evaluation.bootstrap(
                 call, call.data, replicates=replicates, batched=True, seed=0, client=cluster
             ).deviation

@@ -12,6 +12,8 @@ _PASSING = {"preview", "no_preview", "no_record", "restart", "keep_checkpoint", 
 
 def recorded(method: str, settings: Settings) -> Settings:
     kept = {name: value for name, value in settings.items() if name not in _PASSING}
+    if isinstance(ends := kept.get("bounds"), tuple | list):  # TOML has no word for None
+        kept["bounds"] = ",".join(str(end).lower() for end in ends)
     if grid := kept.pop("grid", None):
         kept |= {name: getattr(grid, name) for name in GRID}
     return {"method": method} | kept

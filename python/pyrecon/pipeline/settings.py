@@ -28,8 +28,10 @@ from pyrecon.geometry.lattice import KINDS
 from pyrecon.io.scanners.settings import DATA, GEOMETRY, OF_SCANS
 from pyrecon.operators.voxels import MODELS
 from pyrecon.pipeline.methods import METHODS, Method
+from pyrecon.solvers.descent import PRIORS
 from pyrecon.solvers.fbp import ENGINES
 from pyrecon.solvers.filters import WINDOWS
+from pyrecon.solvers.mbir import WEIGHTINGS
 from pyrecon.vessels.detection import TESTS
 from pyrecon.vessels.extremes import FORMS
 
@@ -51,6 +53,13 @@ def sizes(name: str, value: str) -> Any:
 
 def _sigma(name: str, value: str) -> float | str:
     return "window" if value.lower() == "window" else number(name, value)
+
+
+def _bounds(name: str, value: str) -> tuple[float | None, ...]:
+    ends = [end.strip().lower() for end in value.split(",")]
+    if len(ends) != 2:
+        raise ValueError(f"{name} must be LOW,HIGH, such as 0,0.04 or 0,none; got {value!r}")
+    return tuple(None if end in ("", "none", "inf", "-inf") else number(name, end) for end in ends)
 
 
 def _slabs(name: str, value: Any) -> int | str:
@@ -76,7 +85,12 @@ _OPTIONS = {
     "ray_cutoff": Setting(number, "PART", "Pass over rays with less of a voxel's weight."),
     "cache_bytes": Setting(number, "BYTES", "The memory for the blocks' weights."),
     "subsets": Setting(count, "N", "The number of groups of views."),
-    "strength": Setting(number, "NUMBER", "Of the penalty; by default a moderate one."),
+    "strength": Setting(number, "NUMBER", "Of the penalty; by default from the data."),
+    "prior": choice(PRIORS, "By default huber; for counts, relative-difference."),
+    "bounds": Setting(
+        _bounds, "LOW,HIGH", "Of the image's values, in its unit; by default 0,none."
+    ),
+    "weighting": choice(WEIGHTINGS, "Of the bins; by default by their counts, if known."),
     "fwhm": Setting(per_axis, "MM", "The sieve's; by default 2 voxels."),
     "support": Setting(count, "N", "The cells' width, 2 or 3 voxels; by default 3."),
     "across_slices": switch("The cells span slices too."),
@@ -116,9 +130,10 @@ MODEL = SINOGRAMS | {
     "gaps": switch("Find a ring's gaps, and leave them out."),
     "detector_fwhm": Setting(per_axis, "MM", "The detector's blur."),
 }
-_SIDE = {
+SIDE = {
     "side_labels": _file("A label image of the anatomy."),
     "side_image": _file("Or an MR or CT image, for its edges."),
+    "bowsher": switch("Link each voxel to the neighbours that are most like it in that image."),
     "uncertainty": Setting(number, "MM", "Of their registration."),
     "blur_weights": switch("Blur by that, and do not dilate."),
 }
@@ -136,7 +151,8 @@ _LONG_JOBS = {
     "scheduler": Setting(text, "ADDRESS", "A Dask scheduler, for slabs or a --bootstrap."),
 }
 # Keywords of solvers that take arrays or functions, and so are for Python alone.
-_NO_FLAGS = {"start", "region", "callback", "progress", "weights", "mean"}
+_NO_FLAGS = {"start", "region", "callback", "progress", "weights", "mean", "calibration"}
+OF_OUTPUTS = {*_PREVIEW, *_LONG_JOBS, *_BOOTSTRAP}
 
 
 def _derived(method: Method, keyword: inspect.Parameter) -> Setting:
@@ -167,7 +183,7 @@ def groups() -> dict[str, dict[str, Setting]]:
         "Image": GRID | _PREVIEW,
         "Solver": own,
         "Iterative methods": _ON_OPERATORS,
-        "PET and SPECT": MODEL | _SIDE | _BOOTSTRAP,
+        "PET and SPECT": MODEL | SIDE | _BOOTSTRAP,
         "Long jobs": _LONG_JOBS,
     }
 
@@ -176,7 +192,7 @@ def taken_by(method: Method) -> set[str]:
     """Besides the settings that go with any method."""
     names = set(method.keywords) | (set() if method.direct else {*_ON_OPERATORS})
     names |= {*MODEL, *_BOOTSTRAP} if method.data == "counts" else set()
-    return names | ({*_SIDE} if "weights" in names else set())
+    return names | ({*SIDE} if names & {"weights", "prior"} else set())
 
 
 def methods_taking(name: str) -> list[str]:

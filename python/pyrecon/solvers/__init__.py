@@ -7,6 +7,8 @@ from pyrecon.solvers.fbp import fbp
 from pyrecon.solvers.fit_blobs import fit_blobs
 from pyrecon.solvers.gem import gem
 from pyrecon.solvers.interval import IntervalResult
+from pyrecon.solvers.map_em import map_em
+from pyrecon.solvers.mbir import mbir
 from pyrecon.solvers.mlem import mlem
 from pyrecon.solvers.nibem import nibem
 from pyrecon.solvers.order import ray_order
@@ -29,6 +31,8 @@ __all__ = [
     "fbp",
     "fit_blobs",
     "gem",
+    "map_em",
+    "mbir",
     "mlem",
     "nibem",
     "panel_art",

@@ -1,6 +1,6 @@
 """Generalized EM, with a penalty on neighbours' differences."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyrecon import _checks, _core
 from pyrecon._checks import Floats, Shape
 from pyrecon.operators.base import Operator
-from pyrecon.operators.composed import bin_values
+from pyrecon.priors.links import link_table
 from pyrecon.solvers.iteration import Callback
 from pyrecon.solvers.poisson import EmissionRun
 from pyrecon.solvers.result import Result
@@ -17,25 +17,13 @@ from pyrecon.solvers.result import Result
 
 def _link_table(weights: Any, shape: Shape) -> Floats:
     """As (axis, z, y, x), for the link from each voxel to the next."""
+    if isinstance(weights, Mapping):
+        raise ValueError("gem's weights are an array for each axis; map_em takes Bowsher's too")
     table = np.ones((3, *shape), np.float32)
-    if weights is None:
-        return table
-    if len(shape) == 1 and np.ndim(weights) == 1:
-        weights = [np.asarray(weights)]
-    wanted = [
-        tuple(n - (axis == along) for axis, n in enumerate(shape)) for along in range(len(shape))
-    ]
-    listed = isinstance(weights, Sequence | np.ndarray) and len(weights) == len(shape)
-    if not listed or any(
-        np.shape(own) not in ((), size) for own, size in zip(weights, wanted, strict=True)
+    for out, own in zip(
+        table[-len(shape) :], link_table(weights, shape, False).values(), strict=True
     ):
-        raise ValueError(
-            f"weights must be an array for each axis, of shapes {', '.join(map(str, wanted))}, "
-            "such as those of pyrecon.emission.label_weights"
-        )
-    for out, own, size in zip(table[-len(shape) :], weights, wanted, strict=True):
-        if min(size):
-            out[tuple(map(slice, size))] = bin_values("weights", own, size)
+        out[...] = 1 if own is None else own
     return table
 
 

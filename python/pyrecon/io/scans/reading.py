@@ -85,6 +85,7 @@ def open_scan(
         "to_world": RTK_TO_WORLD if "rtk_geometry" in given else recording.to_world,
         "emission": scan.emission,
         "settings": overridden(given, scan.found),
+        "counted": scan.counted or recording.ready.get("counted", False),
     }
     return Scan(**fields)
 

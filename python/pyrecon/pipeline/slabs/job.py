@@ -15,6 +15,7 @@ from pyrecon._checks import Floats
 from pyrecon._cluster import Client, connected
 from pyrecon._runtime import chunks, progress_bar
 from pyrecon._settings import AUTO, Say, Settings
+from pyrecon._stack import as_stack
 from pyrecon.geometry import Grid
 from pyrecon.geometry.base import OutOfView
 from pyrecon.io import volumes
@@ -56,20 +57,40 @@ class Stored(Result):
         return f"<Result: in {self._file}, {self.iterations} iterations>"
 
 
-def _solve_slab(parts: Parts, method: str, settings: Settings, number: int) -> list[float]:
-    """Saves its image, and returns its residuals."""
+def _solved(parts: Parts, method: str, settings: Settings, number: int) -> Result:
     slab, grid = parts.slabs[number], slab_of(parts.grid, parts.slabs[number].solved)
-    result = Result(np.broadcast_to(np.float32(0), grid.shape))
     if slab.rows.stop > slab.rows.start:
         scan = ready_for(
             kind_of(method, parts.scan, grid, settings), band_of(parts.scan, slab.rows)
         )
         with suppress(OutOfView):
             call = call_of(method, scan, grid, settings, lambda line: None)
-            result = call(call.data)
+            return call(call.data)
+    return Result(np.broadcast_to(np.float32(0), grid.shape))
+
+
+def _solve_slab(parts: Parts, method: str, settings: Settings, number: int) -> list[float]:
+    """Saves its image, and returns its residuals."""
+    slab, result = parts.slabs[number], _solved(parts, method, settings, number)
     first = slab.solved.start
     parts.save(result.image[slab.kept.start - first : slab.kept.stop - first], "image", 0, number)
     return result.history.residual
+
+
+def _agreed(parts: Parts, method: str, settings: Settings) -> Settings:
+    """What the method chooses from the data, in the slab whose middle row has most of them."""
+    known, data = METHODS[method], as_stack(parts.scan.data)
+    if not (names := (*known.chosen, *known.shared)):
+        return {}
+
+    def matter(number: int) -> float:
+        rows = parts.slabs[number].rows
+        middle = slice((rows.start + rows.stop) // 2, (rows.start + rows.stop) // 2 + 1)
+        return float(data.read(slice(0, 4), middle).sum()) if rows.stop > rows.start else -math.inf
+
+    fullest = max(range(len(parts.slabs)), key=matter)
+    pilot = _solved(parts, method, settings | {"iterations": 0}, fullest)
+    return {name: getattr(pilot, name, None) for name in names}
 
 
 def _summed(
@@ -96,6 +117,8 @@ def _apart(
         for residuals in parts.each(task, "solved", count, cluster):
             found += [residuals] * bool(residuals)
             advance(1)
+    longest = max(map(len, found), default=0)  # a slab that has settled stays as it is
+    found = [own + own[-1:] * (longest - len(own)) for own in found]
     return History(np.linalg.norm(found, axis=0).tolist() if found else [])
 
 
@@ -145,7 +168,9 @@ def in_slabs(
         limits = once(folder / "plan.json", lambda: (room_for_a_task(bool(cluster)), workers))
         parts = Parts(scan, folder, grid, plan_of(kind, scan, grid, count, *limits))
         solve, slabs = _summed if kind == "summed" else _apart, parts.slabs
-        history = solve(spooled(parts, cluster), method, settings, cluster, progress)
+        ready = spooled(parts, cluster)
+        agreed = _agreed(ready, method, settings)
+        history = solve(ready, method, settings | agreed, cluster, progress)
         step = math.ceil((math.prod(grid.shape) / _SHOWN) ** (1 / 3))
         shown: list[Any] = []
         cramped = kind != "summed" and shutil.disk_usage(folder).free < 1.05 * size
@@ -162,9 +187,11 @@ def in_slabs(
 
         volumes.write_slabs(target, grid.shape, placement(scan, grid), images())
     say(f"wrote {output}, in {len(slabs)} slabs")
-    if kind == "overlapping" and len(slabs) > 1:
+    if kind in ("overlapping", "linked") and len(slabs) > 1:
         say("the slabs overlap and are solved apart, so the image is near to that of a whole job")
     coarse = [axis[::step] for axis in grid.coordinates()]
     sizes = np.multiply(grid.spacing, step)
     thinned = Grid([len(axis) for axis in coarse], sizes, [axis.mean() for axis in coarse])
-    return Stored(target, history), (Result(np.concatenate(shown)), thinned)
+    stored = Stored(target, history)
+    vars(stored).update(agreed)
+    return stored, (Result(np.concatenate(shown)), thinned)

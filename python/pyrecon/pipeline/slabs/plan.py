@@ -12,15 +12,17 @@ from pyrecon._stack import SMALL, Corrected, Held, Selection, Stack, as_stack
 from pyrecon.geometry import Grid
 from pyrecon.io.scan import loaded
 from pyrecon.pipeline.methods import METHODS
-from pyrecon.pipeline.settings import BASIS, MODEL
+from pyrecon.pipeline.settings import BASIS, MODEL, SIDE
 
 # The images and the scans, of 4 bytes a value, that a method holds at once.
 _ARRAYS = {
     "exact": (1.1, 3.5),
     "sliced": (1.1, 2.2),
     "overlapping": (4.5, 4.0),
+    "linked": (7.5, 3.5),
     "summed": (4.5, 4.0),
 }
+_LINKED = 6  # slices on each side of a slab, through which a prior is still felt
 _BATCH = 64  # FBP holds about so many views at a time
 _LONG_JOB = 2e10  # voxels times views
 _REREAD = 3  # times, beyond which a scan that is costly to read is copied first
@@ -28,7 +30,8 @@ _USABLE = 0.6  # of the free memory; the rest is for reading and correcting
 _LARGEST_TASK = 4e9  # bytes; larger slabs are no faster, and more is lost when a job is killed
 _TASK_ON_CLUSTER = 1.3e9  # whose workers' memory is not known here
 # They stand for the whole image or the whole scan.
-_WHOLE = {*MODEL, "start_image", "start", "region", "callback", "bootstrap", "keep_checkpoint"}
+_WHOLE = {*MODEL, *SIDE, "start_image", "start", "region", "weights", "callback", "bootstrap"}
+_WHOLE |= {"keep_checkpoint"}
 
 
 def even_parts(total: int, count: int) -> list[slice]:
@@ -142,11 +145,14 @@ def _slabs(kind: str, seen: Any, count: int) -> list[Slab]:
     """``seen`` has the first row and the end of the rows of each slice."""
     slabs = []
     for kept in even_parts(len(seen), count):
-        rows, solved = slice(int(seen[kept, 0].min()), int(seen[kept, 1].max())), kept
-        if kind == "overlapping":  # all the matter that those rows' rays cross
+        more = _LINKED * (kind == "linked")
+        solved = slice(max(kept.start - more, 0), min(kept.stop + more, len(seen)))
+        rows = slice(int(seen[solved, 0].min()), int(seen[solved, 1].max()))
+        if kind in ("overlapping", "linked"):  # all the matter that those rows' rays cross
             crossed = np.flatnonzero((seen[:, 0] < rows.stop) & (seen[:, 1] > rows.start))
             solved = slice(
-                int(crossed.min(initial=kept.start)), int(crossed.max(initial=kept.stop - 1)) + 1
+                int(crossed.min(initial=solved.start)),
+                int(crossed.max(initial=solved.stop - 1)) + 1,
             )
         slabs.append(Slab(kept, rows, solved))
     return slabs

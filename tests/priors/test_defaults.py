@@ -1,0 +1,162 @@
+"""What the solvers with priors choose by themselves, and what they refuse."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import pyrecon as pr
+from reference import relative_error
+
+HEAD = pr.phantoms.shepp_logan_2d(high_contrast=True).scaled(45, 0.1)
+
+
+def scan(views=30, size=96, photons=1e4, seed=0):
+    geometry = pr.ParallelBeam(np.arange(views) * np.pi / views, columns=size, pixel_size=96 / size)
+    A, data = pr.Projector(geometry, pr.Grid((size, size), 96 / size)), HEAD.project(geometry)
+    if photons:
+        counts = np.random.default_rng(seed).poisson(photons * np.exp(-data))
+        data = np.log(photons / np.maximum(counts, 1))
+    return A, data, HEAD.digitize(A.basis.grid)
+
+
+@pytest.mark.parametrize(("views", "photons"), [(24, 1e5), (96, 500), (48, None)])
+def test_the_default_strength_is_within_twice_the_best(views, photons):
+    A, data, truth = scan(views, photons=photons)
+    found = pr.mbir(A, data)
+    images = {k: pr.mbir(A, data, strength=found.strength * k).image for k in (0.25, 0.5, 1, 2, 4)}
+    assert 0.5 <= min(images, key=lambda k: relative_error(images[k], truth)) <= 2
+    error = relative_error(found.image, truth)
+    assert error < 0.85 * relative_error(
+        pr.sirt(A, data, iterations=100, nonnegative=True).image, truth
+    )
+    np.testing.assert_array_equal(images[1], found.image)
+
+
+@pytest.mark.parametrize("prior", ["huber", "tv", "qggmrf", "quadratic", "relative-difference"])
+def test_a_strength_means_the_same_everywhere(prior):
+    def loss(views=48, size=96):
+        """Of contrast, by so heavy a prior that the voxels' own blur is small beside it."""
+        A, data, truth = scan(views, size, None)
+        strength = 200 if prior in ("huber", "tv", "qggmrf") else 3000
+        image = pr.mbir(A, data, None, prior, strength, weighting="equal", iterations=150).image
+        coarse = [own.reshape(48, size // 48, 48, -1).mean(axis=(1, 3)) for own in (image, truth)]
+        return relative_error(*coarse)
+
+    usual = loss()
+    assert usual > 0.2
+    assert loss(views=144) == pytest.approx(usual, rel=0.05)
+    assert loss(size=192) == pytest.approx(usual, rel=0.2)
+
+
+@pytest.mark.parametrize("prior", ["huber", "quadratic", "relative-difference"])
+def test_units_change_nothing(prior):
+    A, data, _ = scan()
+    weights = np.exp(-data)
+    usual = pr.mbir(A, data, weights, prior, iterations=20)
+    metres = pr.Projector(A.geometry.replace(pixel_size=1e-3), pr.Grid((96, 96), 1e-3))
+    other = pr.mbir(metres, 50 * data, 1e6 * weights, prior, iterations=20)
+    assert other.strength == pytest.approx(usual.strength, rel=0.01)
+    assert relative_error(other.image / 5e4, usual.image) < 2e-3
+
+
+def test_weights_follow_the_noise_only_where_it_grows():
+    A, data, truth = scan(96, photons=None)
+    counts = np.random.default_rng(0).poisson(3000 * np.exp(-2.5 * data))  # a dense object
+    data, truth = np.log(3000 / np.maximum(counts, 1)), 2.5 * truth
+    found = pr.mbir(A, data)
+    assert found.calibration.growth == pytest.approx(1, abs=0.25)
+    assert relative_error(found.image, truth) < relative_error(pr.mbir(A, data, 1).image, truth)
+    even = HEAD.project(A.geometry) + np.random.default_rng(0).normal(0, 0.1, data.shape)
+    np.testing.assert_array_equal(pr.mbir(A, even).image, pr.mbir(A, even, 1).image)
+
+
+def test_masks_regions_bounds_and_threads():
+    A, data, truth = scan()
+    used = np.random.default_rng(0).random(data.shape) < 0.9
+    region, start = np.indices(truth.shape)[0] > 20, np.float32(truth)
+    options = {"bounds": (0.001, 0.05), "iterations": 12, "region": region, "start": start}
+    pr.set_threads(1)
+    found = pr.mbir(A, np.where(used, data, np.nan), 1, mask=used, **options).image
+    np.testing.assert_array_equal(found[~region], start[~region])
+    assert (found[region].min(), found[region].max()) == (np.float32(0.001), np.float32(0.05))
+    pr.set_threads(5)
+    np.testing.assert_array_equal(pr.mbir(A, np.where(used, data, 9), used, **options).image, found)
+
+
+def test_any_operator_and_any_denoiser():
+    A, data, truth = scan()
+    limit = 0.7 * relative_error(pr.fbp(A.geometry, data, A.basis.grid).image, truth)
+    B = pr.operators.from_functions(A.forward, A.back, A.domain_shape, A.range_shape)
+    usual = pr.mbir(A, data, 1)
+    assert relative_error(pr.mbir(B, data).image, usual.image) < 0.02
+    smooth = pr.priors.Denoiser(lambda x: gaussian_filter(x, 1))
+    blobs = pr.Projector(A.geometry, pr.Blobs(A.basis.grid))
+    fourier = pr.Projector(A.geometry, pr.Voxels(A.basis.grid, "fourier"))
+    for result in pr.mbir(A, data, prior=smooth), pr.mbir(blobs, data), pr.mbir(fourier, data):
+        assert relative_error(result.image, truth) < limit
+
+
+def test_nothing_measured_gives_nothing():
+    A, data, _ = scan(6, 16)
+    assert not pr.mbir(A, 0 * data).image.any()
+    assert not pr.map_em(A, 0 * data).image.any()
+
+
+def test_map_em_beats_the_best_of_mlem_and_anatomy_helps():
+    A, _, truth = scan(72)
+    truth = 60 * np.maximum(truth, 0)
+    counts, errors = np.random.default_rng(0).poisson(A.forward(truth), (2, *A.range_shape)), []
+    pr.mlem(
+        A,
+        counts[0],
+        iterations=60,
+        callback=lambda r: errors.append(relative_error(r.image, truth)),
+    )
+    found = pr.map_em(A, counts[0])
+    assert found.converged and relative_error(found.image, truth) < 1.1 * min(errors)
+    assert relative_error(pr.map_em(A, counts[0], "huber").image, truth) < 0.95 * min(errors)
+    guided = pr.priors.RelativeDifference(weights=pr.emission.bowsher_weights(truth))
+    assert relative_error(pr.map_em(A, counts[0], guided).image, truth) < 0.8 * min(errors)
+    both = pr.map_em(A, counts)
+    np.testing.assert_array_equal(both.image[0], found.image)
+    second = pr.map_em(A, counts[1], calibration=found.calibration)
+    np.testing.assert_array_equal(both.image[1], second.image)
+    assert relative_error(pr.map_em(A, 0.37 * counts[0]).image / 0.37, found.image) < 0.05
+
+
+def test_a_run_that_diverges_stops():
+    A, data, _ = scan(12, 32)
+    with pytest.raises(ValueError, match="MBIR diverged in iteration"):
+        pr.mbir(A, data, prior=pr.priors.Denoiser(lambda x: 3 * x))
+    turned = pr.operators.from_functions(A.forward, lambda y: A.back(y[::-1]), (32, 32), (12, 32))
+    with pytest.raises(ValueError, match="check_transpose"):
+        pr.mbir(turned, data, bounds=None)
+    negated = pr.operators.from_functions(A.forward, lambda y: -A.back(y), (32, 32), (12, 32))
+    with pytest.warns(UserWarning, match="not the transpose"):
+        pr.mbir(negated, data, iterations=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"weights": -1}, "weights.*negative"),
+        ({"weights": np.nan}, "weights must be finite"),
+        ({"weights": 0}, "weights are 0"),
+        ({"weights": np.ones((16, 6))}, "weights has shape"),
+        ({"bounds": (1, 0)}, "bounds must be .* lower < upper"),
+        ({"bounds": 0}, r"bounds must be \(lower, upper\)"),
+        ({"bounds": (0, np.nan)}, "bounds must be finite"),
+        ({"bounds": None, "prior": "relative-difference"}, "needs bounds from 0"),
+        ({"strength": -1}, "strength must not be negative"),
+        ({"strength": np.inf}, "strength must be finite"),
+        ({"strength": 1e38}, "strength .* too large"),
+        ({"prior": "hubert"}, "did you mean 'huber'"),
+        ({"prior": pr.priors.Huber}, "prior must be one of"),
+        ({"subsets": 7}, "subsets must be at most"),
+        ({"calibration": 1}, "calibration must be"),
+    ],
+)
+def test_refusals(options, words):
+    A, data, _ = scan(6, 16)
+    with pytest.raises((ValueError, TypeError), match=words):
+        pr.mbir(A, data, **options)
