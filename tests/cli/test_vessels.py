@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -74,5 +75,7 @@ def test_the_reproduction_on_real_arteries(run, public_data):
         public_data / "chest-cta-totalseg" / "ct_cropped.nii.gz",
     )
     check_detection("vessels")
+    table = Path("out/vessels-detection.csv").read_text("utf-8")
+    assert max(map(float, re.search(r'then MBIR",(.+) / ([\d.]+)', table).groups())) < 5
     check_detection("thin-parts")
     assert len(list(Path("out").glob("*.png"))) == 7

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
+from skimage.filters import threshold_otsu
 
 import pyrecon as pr
 from reference import relative_error
@@ -60,14 +61,39 @@ def test_units_change_nothing(prior):
 
 
 def test_weights_follow_the_noise_only_where_it_grows():
-    A, data, truth = scan(96, photons=None)
+    A, data, _ = scan(96, photons=None)
     counts = np.random.default_rng(0).poisson(3000 * np.exp(-2.5 * data))  # a dense object
-    data, truth = np.log(3000 / np.maximum(counts, 1)), 2.5 * truth
+    data = np.log(3000 / np.maximum(counts, 1))
     found = pr.mbir(A, data)
     assert found.calibration.growth == pytest.approx(1, abs=0.25)
-    assert relative_error(found.image, truth) < relative_error(pr.mbir(A, data, 1).image, truth)
     even = HEAD.project(A.geometry) + np.random.default_rng(0).normal(0, 0.1, data.shape)
     np.testing.assert_array_equal(pr.mbir(A, even).image, pr.mbir(A, even, 1).image)
+
+
+def test_a_chest_at_a_low_dose(public_data):
+    plane = pr.io.read_volume(public_data / "chest-lungdx" / "ct.nii.gz").array[30, :288, 30:318]
+    fine = np.maximum(plane / 1000 + 1, 0) * 0.02
+    geometry = pr.ParallelBeam(np.arange(160) * np.pi / 160, columns=204, pixel_size=2.0)
+    mean = 3000 * np.exp(-pr.Projector(geometry, pr.Grid(fine.shape)).forward(fine))
+    data = np.log(3000 / np.maximum(np.random.default_rng(0).poisson(mean), 1))
+    A, truth = pr.Projector(geometry, pr.Grid((144, 144), 2.0)), fine.reshape(144, 2, 144, 2)
+    results = pr.mbir(A, data), pr.mbir(A, data, 1), pr.fbp(geometry, data, A.basis.grid, "hann")
+    errors = [relative_error(own.image, truth.mean(axis=(1, 3))) for own in results]
+    assert errors == sorted(errors) and results[0].iterations < 40
+
+
+def test_a_disc_from_60_degrees(public_data):
+    whole = pr.io.read_scan(public_data / "ct-fan-htc2022" / "htc2022_ta_full.mat")
+    grid = pr.Grid((128, 128), 0.593)
+    A = pr.Projector(whole.geometry.replace(angles=whole.geometry.angles[:121]), grid)
+    images = (
+        pr.mbir(A, whole.data[:121], bounds=(0, 0.036)),
+        pr.fbp(whole.geometry, whole.data, grid, "hann"),
+    )
+    assert (
+        np.corrcoef([np.ravel(own.image > threshold_otsu(own.image)) for own in images])[0, 1]
+        > 0.75
+    )
 
 
 def test_masks_regions_bounds_and_threads():

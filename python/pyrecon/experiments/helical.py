@@ -16,6 +16,7 @@ _WINDOW = (1.0, 1.04)
 _CYCLES = 15
 _COUNTS = (None, 500_000, 100_000, 10_000)
 _RELAXATIONS = {"ART": (0.016, 0.019), "block-ART": (0.12, 0.15)}
+_STRENGTHS = (2, 4, 8, 16)  # of MBIR, which is not the dissertation's
 # Table 3.3, as ART, block-ART and PI-original for each least count.
 _PAPER = {
     "narrow": ((5.94, 8.07, 6.16), (5.40, 6.91, 5.59), (5.88, 7.70, 7.56), (10.96, 15.18, 29.83)),
@@ -75,10 +76,14 @@ def run(quick: bool, say: Say) -> Report:
             say(f"  {name} at {relaxation:g}: {' '.join(f'{score:.3g}' for score in scores)}")
         return best
 
+    def with_prior(cone: str, data: Floats, strength: float) -> Floats:
+        voxels = Projector(helices[cone], grid)
+        return solvers.mbir(voxels, data, 1, "tv", strength, iterations=_CYCLES).image
+
     columns = [title for name in (*methods, "PI") for title in (name, f"{name} (paper)")]
     report, title = Report(), f"Squared error over {mask.sum():,} voxels"
-    errors = report.table("errors", title, "cone", "least count", *columns)
-    columns = ["least count", "method", "relaxation", "cycles", "error"]
+    errors = report.table("errors", title, "cone", "least count", *columns, "MBIR")
+    columns = ["least count", "method", "relaxation or strength", "cycles", "error"]
     settings = report.table("training", "Trained on the narrow cone, with other noise", *columns)
 
     def note(label: str, name: str, best: evaluation.Training) -> None:
@@ -91,6 +96,9 @@ def run(quick: bool, say: Say) -> Report:
         best = {name: trained(name, A["narrow"], training, _RELAXATIONS[name]) for name in methods}
         for name, found in best.items():
             note(label, name, found)
+        tried = _STRENGTHS[-1:] if quick else _STRENGTHS
+        score, strength = min((error(with_prior("narrow", training, own)), own) for own in tried)
+        settings.add(label, "MBIR", strength, _CYCLES, f"{score:.2f}")
         for cone, helix in helices.items():
             data, images = _measured(exact[cone], count, seed=level), {}
             for name, found in best.items():
@@ -101,7 +109,11 @@ def run(quick: bool, say: Say) -> Report:
                 images[name] = result.image
             images["PI"] = solvers.fbp(helix, data, grid).image
             pairs = zip(map(error, images.values()), _PAPER[cone][level], strict=True)
-            errors.add(cone, label, *(f"{value:.2f}" for pair in pairs for value in pair))
+            figures = [value for pair in pairs for value in pair]
+            images["MBIR"] = with_prior(cone, data, strength)
+            errors.add(
+                cone, label, *(f"{value:.2f}" for value in (*figures, error(images["MBIR"])))
+            )
             say("  " + ", ".join(errors.rows[-1]))
             if level == 0 or not quick:
                 _draw(report, grid, truth, images, cone, label)
@@ -118,9 +130,9 @@ def _draw(
     """The slice y = −0.25, and its middle column."""
     z, y, x = grid.coordinates()
     level, column = int(np.searchsorted(y, -0.25)), len(x) // 2
-    figure = report.figure(f"{cone}-{label.replace(' ', '-')}", 14, 6.6)
+    figure = report.figure(f"{cone}-{label.replace(' ', '-')}", 17.5, 6.6)
     figure.suptitle(f"{cone} cone, {label}")
-    panels = figure.subplots(2, 4, height_ratios=(3, 2)).T
+    panels = figure.subplots(2, 5, height_ratios=(3, 2)).T
     for (above, below), (name, image) in zip(
         panels, ({"phantom": truth} | images).items(), strict=True
     ):

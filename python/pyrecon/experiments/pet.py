@@ -1,6 +1,7 @@
-"""Furuie et al., Appendix F: five methods on 12 phantoms."""
+"""Furuie et al., Appendix F: five methods, and a sixth, on 12 phantoms."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pyrecon._settings import Say
 from pyrecon.experiments.report import Report, Table
 from pyrecon.geometry import PetPanels
 from pyrecon.phantoms import PetEnsemble
-from pyrecon.studies import Study, method, report_methods
+from pyrecon.studies import Study, Trained, method, report_methods
 from pyrecon.studies.report import summary
 
 # The t statistics of the summary in its Table 3, for the pairs in turn. Two are not legible.
@@ -32,6 +33,11 @@ SMALL_SCANNER = PetPanels(
 )
 
 
+def _methods(strengths: tuple[float, ...]) -> dict[str, Any]:
+    """The report's five, and one that came later."""
+    return report_methods() | {"MAP-EM": Trained(method("map_em"), strength=strengths)}
+
+
 def _small_study() -> Study:
     """With a sixth of the panels, ART needs a larger relaxation."""
     larger = {
@@ -39,15 +45,16 @@ def _small_study() -> Study:
         for basis in ("blobs", "voxels")
     }
     small = {"ensemble": SMALL_ENSEMBLE, "geometry": SMALL_SCANNER, "noise": {"total": 4e6}}
-    return Study(report_methods() | larger, phantoms=4, training_phantoms=1, **small)  # type: ignore[arg-type]
+    return Study(_methods((300, 1000)) | larger, phantoms=4, training_phantoms=1, **small)  # type: ignore[arg-type]
 
 
 def run(quick: bool, say: Say, client: Client, folder: Path) -> Report:
-    """Furuie's comparison of FBP, and of ART and EM on blobs and voxels, over 12 phantoms.
+    """Furuie's comparison of FBP, ART and EM on blobs and voxels, and MAP-EM, over 12 phantoms.
 
     In full it takes some 10 minutes on 2 cores. It goes on from where it was stopped.
     """
-    results = (_small_study() if quick else Study()).run(folder, client=client, say=say)
+    study = _small_study() if quick else Study(_methods((12, 25, 50, 100)))
+    results = study.run(folder, client=client, say=say)
     columns = ("training", *_PUBLISHED, "seconds")
     means = Table("The figures of merit: mean ± deviation", ("method", *columns))
     for name in results.methods:
@@ -57,13 +64,14 @@ def run(quick: bool, say: Say, client: Client, folder: Path) -> Report:
         "Paired t statistics; positive if the first is better", ("first", "second", *headings)
     )
     verdicts = {figure: results.compare(figure) for figure in _PUBLISHED}
-    for number, pair in enumerate(verdicts["SA_gl"]):
-        cells = []
+    numbers = iter(range(len(verdicts["SA_gl"])))  # of the pairs that the report has
+    for place, pair in enumerate(verdicts["SA_gl"]):
+        number, cells = None if "MAP-EM" in (pair.first, pair.second) else next(numbers), []
         for figure, published in _PUBLISHED.items():
-            test = verdicts[figure][number].test
+            test = verdicts[figure][place].test
             cells += [
                 f"{test.t:.1f} {test.marks}".strip() if test else "",
-                published[number] or "?",
+                "" if number is None else published[number] or "?",
             ]
         tests.add(pair.first, pair.second, *cells)
     return Report({"means": means, "t-statistics": tests})

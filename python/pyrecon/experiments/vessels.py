@@ -11,7 +11,7 @@ from pyrecon._settings import Say
 from pyrecon.experiments.report import Report, Table
 from pyrecon.geometry import ConeBeam, Grid
 from pyrecon.operators import Projector, Voxels
-from pyrecon.solvers import sart
+from pyrecon.solvers import mbir, sart
 
 _Figures = dict[str, tuple[float, ...]]  # by method
 
@@ -24,6 +24,7 @@ _DETECTORS: dict[str, tuple[dict[str, Any], str]] = {
     "window, t = 2.575": ({}, "2.2 / 4.5"),
     "window, t = 2.575, its own σ": ({"sigma": "window"}, ""),
     "window, t = 10": ({"threshold": 10.0}, ""),
+    "window, then MBIR": ({"test": "mbir"}, ""),
 }
 _UNRESTRICTED = ((1, 1.0), (4, 1.0), (4, 1.9))  # iterations and relaxation
 _BRANCH_RADIUS = 5  # voxels
@@ -56,7 +57,7 @@ def _estimates(geometry: ConeBeam, data: Floats, grid: Grid) -> dict[str, Floats
     for test in ("extreme", "window"):
         result = vessels.reconstruct_vessels(geometry, data, grid, test=test)
         images[f"1 after the {test} test"] = result.image
-    return images
+    return images | {"MBIR, total variation": mbir(A, data, prior="tv").image}
 
 
 def _trial(

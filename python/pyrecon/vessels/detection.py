@@ -9,14 +9,17 @@ from pyrecon import _checks, _core, _memory
 from pyrecon._checks import Bools, Doubles, Floats
 from pyrecon._runtime import chunks, in_threads
 from pyrecon.geometry import Geometry, Grid
+from pyrecon.operators import Projector
 from pyrecon.preprocessing.counts import checked_views
+from pyrecon.solvers.mbir import mbir
 from pyrecon.solvers.order import spread_order
 from pyrecon.vessels.extremes import checked_scan, sampled
 from pyrecon.vessels.views import box_sums, estimate_noise
 
-TESTS = ("window", "extreme")
+TESTS = ("window", "extreme", "mbir")
 THRESHOLD = 2.575  # the paper's: the one-sided normal quantile of 0.5%
 
+_FILLED = 0.3  # below a half, since the prior takes contrast from thin branches
 _CERTAIN = 1e6  # stands for an infinite statistic
 _ROUNDING = 1e-6
 
@@ -127,7 +130,9 @@ def detect_support(
         window: The side of the square of bins that is tested; odd.
         level: In place of ``threshold``, the chance that one view of an empty voxel passes.
         test: "window"; or "extreme" for eq. 3.1, which has no window and no level. Its threshold
-            is in the data's unit, and is the noise's mean by default.
+            is in the data's unit, and is the noise's mean by default. "mbir" goes on from the
+            window's support, which keeps every hollow that no view sees through: it reconstructs
+            there with total variation, and keeps what has 30% of the vessels' typical value.
         sigma: The noise's deviation: one number, or one for each view. By default it is estimated
             from each view's background. "window" takes each window's own (eq. 3.4), and with it
             Student's distribution; a thin vessel's edges inflate that, and it is lost more often.
@@ -136,7 +141,7 @@ def detect_support(
     beam, views = checked_scan(geometry, data, grid)
     if level is not None and threshold is not None:
         raise ValueError("give either threshold or level")
-    if _checks.choice("test", test, TESTS) == "window":
+    if _checks.choice("test", test, TESTS) != "extreme":
         values = window_statistic(views, window, sigma=sigma, mean=mean)
         freedom = window ** (views.ndim - 1) - 1 if _in_windows(sigma) else None
         threshold = threshold if level is None else _threshold_at(level, freedom)
@@ -153,4 +158,8 @@ def detect_support(
     found = np.zeros(grid.shape, np.bool_)
     limit = _checks.number("threshold", threshold)
     _core.all_above(matrices[order], values[order], curve, grid._native(), limit, found)
+    if test.lower() == "mbir" and found.any():
+        A, integrals = Projector(geometry, grid), without_mean(views, mean).reshape(geometry.shape)
+        image = mbir(A, integrals, prior="tv", weighting="equal", region=found).image
+        found &= image * image.sum(dtype=np.float64) > _FILLED * _core.dot(image, image)
     return found
