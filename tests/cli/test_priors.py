@@ -81,3 +81,14 @@ def test_side_information_goes_to_the_prior(run):
     assert "taken by mbir" in run(f"{command} --bounds 0,1", status=2)
     run(f"{command} --bootstrap 3 --iterations 4")
     assert 0 < np.load("a.std.npy").mean() < truth.mean()
+
+
+def test_a_study_trains_the_strength():
+    def head(seed):
+        return pr.phantoms.shepp_logan_2d(high_contrast=True).scaled(14 + seed % 2, 0.1)
+
+    methods = {"FBP": pr.studies.method("fbp")}
+    methods["MBIR"] = pr.studies.Trained(pr.studies.method("mbir", prior="tv"), strength=(30, 1e5))
+    geometry = pr.ParallelBeam(np.arange(12) * np.pi / 12, columns=32)
+    results = pr.studies.Study(methods, phantoms=2, ensemble=head, geometry=geometry).run()
+    assert results.values("MBIR", "accuracy").min() > results.values("FBP", "accuracy").max() + 0.1

@@ -122,6 +122,24 @@ def test_any_operator_and_any_denoiser():
         assert relative_error(result.image, truth) < limit
 
 
+@pytest.mark.parametrize("noise", [0.001, 0.05])
+def test_bins_in_no_order_get_a_strength_from_those_held_out(noise):
+    random, truth = np.random.default_rng(0), HEAD.digitize(pr.Grid((24, 24), 4.0))
+    A = pr.MatrixOperator(random.normal(size=(500, 576)), (24, 24))
+    data = A.forward(truth) + random.normal(0, noise, 500)
+    found = pr.mbir(A, data)
+    others = [pr.mbir(A, data, strength=found.strength * k, iterations=300) for k in (0.1, 10)]
+    error = relative_error(found.image, truth)
+    assert error < 0.01 + 1.3 * min(relative_error(own.image, truth) for own in others)
+
+
+def test_negative_data_are_not_clipped_without_a_word():
+    A, data, truth = scan()
+    with pytest.warns(UserWarning, match="mostly negative"):
+        pr.mbir(A, -data, iterations=1)
+    assert relative_error(pr.mbir(A, -data, bounds=(None, 0)).image, -truth) < 0.2
+
+
 def test_nothing_measured_gives_nothing():
     A, data, _ = scan(6, 16)
     assert not pr.mbir(A, 0 * data).image.any()

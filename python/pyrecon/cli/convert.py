@@ -98,7 +98,7 @@ def _convert_scan(found: io.Scan, output: Path) -> None:
     kept = {
         name: value
         for name, value in vars(found).items()
-        if name not in ("geometry", "data", "notes", "settings")
+        if name not in ("geometry", "data", "notes", "settings", "counted")
     }
     if suffix_of(output) == ".scn" and found.corrected and kept.pop("attenuation") is not None:
         click.echo(

@@ -13,7 +13,7 @@ from pyrecon.priors import Prior
 from pyrecon.solvers.order import block_views, view_count
 
 _WIDTH = 256  # voxels across, at which priors' constants are stated
-_UNIT = 5e-4  # so that a strength of 1 is a moderate one
+_UNIT = 5e-4  # so that a strength of 1 suits a good CT scan of that width
 _VIEWS = 32  # that are looked at; more, where they are small
 _BINS = 1 << 17
 _THRESHOLD = 1.1  # deviations of the back-projected noise, which total variation should withstand
@@ -57,6 +57,11 @@ def checked_calibration(given: object) -> Calibration | None:
 def _roughness(values: Doubles) -> tuple[Doubles, tuple[Any, slice]]:
     """Fourth differences along the last axis, scaled to keep white noise's size; and their bins."""
     return np.diff(values, 4) / math.sqrt(70), (..., slice(2, -2))
+
+
+def is_smooth(data: Doubles) -> bool:
+    """Along the last axis, so that its roughness is mostly noise."""
+    return data.shape[-1] > 4 and bool(np.std(_roughness(data)[0]) < 0.6 * np.std(data))
 
 
 def _coverage(angles: Doubles | None) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core
-from pyrecon._checks import Floats, Indices
+from pyrecon._checks import Doubles, Floats, Indices
 from pyrecon._runtime import chunks
 from pyrecon.operators.base import Operator, Update, reciprocal
 from pyrecon.operators.composed import bin_values
@@ -18,7 +19,7 @@ from pyrecon.operators.functions import as_packed
 from pyrecon.operators.packed import Packed, take_views
 from pyrecon.operators.projector import Projector
 from pyrecon.priors import Prior
-from pyrecon.solvers.calibration import Calibration, Sample, checked_calibration
+from pyrecon.solvers.calibration import Calibration, Sample, checked_calibration, is_smooth
 from pyrecon.solvers.descent import (
     MOST_ITERATIONS,
     Descent,
@@ -31,6 +32,7 @@ from pyrecon.solvers.iteration import Callback, Run, coefficients_from
 from pyrecon.solvers.result import Result
 
 WEIGHTINGS = ("auto", "counts", "equal")
+_HELD_OUT = 0.15  # of the bins
 _DARKEST = 12.0  # no ray's weight is less than exp(−this) of air's
 
 
@@ -129,11 +131,28 @@ def _first_image(A: Packed, data: Any, complete: bool) -> Any:
     """FBP's, if it takes the scan with no complaint."""
     if not (complete and isinstance(A, Projector)):
         return None
-    with suppress(ValueError, Warning), warnings.catch_warnings():
-        warnings.simplefilter("error")
+    with suppress(ValueError), warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
         image = fbp(A.geometry, data, A.basis.grid, "hann").image
-        return coefficients_from(Result(image), A._traits)
+        return None if complaints else coefficients_from(Result(image), A._traits)
     return None
+
+
+def _by_held_out_bins(
+    sample: Sample, data: Doubles, weights: Doubles, solve: Callable[..., Floats]
+) -> Calibration:
+    """Where neighbouring bins have nothing in common, their roughness is far more than noise.
+
+    So it is lowered for as long as ``solve(weights, calibration)`` predicts held-out bins better.
+    """
+    held = (np.random.default_rng(0).random(data.shape) < _HELD_OUT) & (weights > 0)
+    best = tried = sample.calibration(data, weights)
+    least = math.inf
+    for _ in range(8 if 4 <= held.sum() < np.count_nonzero(weights) else 0):
+        if (miss := np.sum((weights * (data - solve(weights * ~held, tried)) ** 2)[held])) >= least:
+            break
+        best, least, tried = tried, miss, replace(tried, noise=tried.noise / 3)
+    return best
 
 
 def mbir(
@@ -161,8 +180,8 @@ def mbir(
         data: Line integrals.
         weights: Each bin's 1 / variance, to any scale; for a transmission scan, its counts.
         prior: R: one of `pyrecon.priors`, or a name. By default `Huber()`.
-        strength: Sets β, so that it smooths alike at any voxel size, unit or number of views: 0.1
-            is light, and 10 heavy. By default it follows from the noise along the detector.
+        strength: Sets β, so that it smooths alike at any voxel size, unit or number of views. By
+            default it follows from the noise along the detector; try half and twice that too.
         bounds: The least and the greatest value; None for no limit.
         iterations: Passes through all views. By default, until the image has settled.
         weighting: Without ``weights``: "counts" makes them exp(−data), and "equal" 1. "auto" takes
@@ -200,8 +219,28 @@ def mbir(
     if term.weights is not None and not term.weights.any():
         raise ValueError("weights are 0 for every bin that was measured")
     if calibration is None:
-        some = sample.of(1 if term.weights is None else term.weights)
-        calibration = replace(sample.calibration(sample.of(run.data), some), growth=growth)
+        some = sample.of(run.data), sample.of(1 if term.weights is None else term.weights)
+        if (
+            limits[0] >= 0
+            and A._traits.negative is False
+            and np.sum(np.sign(some[0]) * some[0] ** 2) < 0
+        ):
+            warnings.warn(
+                "the data are mostly negative, but the bounds allow no negative image; are they "
+                "line integrals? If so, give bounds=(None, None) (--bounds none,none)",
+                stacklevel=2,
+            )
+
+        def fitted(kept: Doubles, own: Calibration) -> Floats:
+            y, w = (values.reshape(A.range_shape) for values in (run.data, kept))
+            x = mbir(A, y, w, prior, None, limits, 300, calibration=own).coefficients
+            return A.forward(x).reshape(kept.shape)
+
+        if strength is None and not A._traits.by_views and not is_smooth(some[0]):
+            calibration = _by_held_out_bins(sample, *some, fitted)
+        else:
+            calibration = replace(sample.calibration(*some), growth=growth)
+        del some
     if start is None and not run.resumed:
         whole = region is None and (term.weights is None or bool(term.weights.all()))
         if (first := _first_image(A, run.data.reshape(A.range_shape), whole)) is not None:
