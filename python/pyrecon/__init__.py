@@ -13,9 +13,9 @@ from pyrecon import (
     priors,
     segmentation,
     studies,
-    torch,
     vessels,
 )
+from pyrecon import torch as torch  # not in __all__, where it would hide PyTorch
 from pyrecon._runtime import build_info, set_threads
 from pyrecon.endoscopy import plan_path
 from pyrecon.geometry import (
@@ -112,7 +112,6 @@ __all__ = [
     "sirt",
     "smoothing_em",
     "studies",
-    "torch",
     "vessels",
 ]
 

@@ -65,4 +65,5 @@ def test_refusals():
 
 def test_pyrecon_does_not_import_torch():
     code = "import sys, pyrecon; pyrecon.torch.project; assert 'torch' not in sys.modules"
+    assert "torch" not in pr.__all__
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -155,6 +155,8 @@ def test_a_linear_denoiser_s_gradient_is_that_of_its_value():
 def test_priors_are_values():
     for prior in PRIORS:
         assert pickle.loads(pickle.dumps(prior)) == prior == eval(repr(prior))
+    one, same, other = (Huber(weights=[np.full(3, value)]) for value in (1, 1, 2))
+    assert one == same != other and len({one, same, other}) == 2
 
 
 @pytest.mark.parametrize(

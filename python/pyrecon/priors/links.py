@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyrecon import _checks, _core
 from pyrecon._checks import Floats, Shape
+from pyrecon._digests import digest
 from pyrecon.operators.composed import bin_values
 from pyrecon.priors.base import Penalty, Prior, Voxelling
 
@@ -66,6 +67,12 @@ class LinkPrior(Prior):
     diagonals: bool = False
     _form = 0.0
     _falloff = 2.0
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and digest(self) == digest(other)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.delta))
 
     def _set_delta(self, delta: float | None) -> None:
         self._set(delta=None if delta is None else _checks.positive("delta", delta))
