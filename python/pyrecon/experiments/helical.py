@@ -50,7 +50,7 @@ def _measured(exact: Floats, count: int | None, seed: int) -> Floats:
 
 
 def run(quick: bool, say: Say) -> Report:
-    """Carvalho's Table 3.3: helical CT with blobs. In full it takes some 20 minutes on 2 cores."""
+    """Carvalho's Table 3.3: helical CT with blobs. In full it takes 10 to 25 minutes on 2 cores."""
     size = 32 if quick else 128
     grid, head = Grid((size,) * 3, 2 / size), phantoms.shepp_logan_3d()
     truth = head.digitize(grid)
