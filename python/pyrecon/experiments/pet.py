@@ -51,7 +51,7 @@ def _small_study() -> Study:
 def run(quick: bool, say: Say, client: Client, folder: Path) -> Report:
     """Furuie's comparison of FBP, ART and EM on blobs and voxels, and MAP-EM, over 12 phantoms.
 
-    In full it takes some 10 minutes on 2 cores. It goes on from where it was stopped.
+    In full it takes some 15 minutes on 2 cores. It goes on from where it was stopped.
     """
     study = _small_study() if quick else Study(_methods((12, 25, 50, 100)))
     results = study.run(folder, client=client, say=say)
