@@ -73,7 +73,7 @@ def test_the_image_is_in_hounsfield_units_where_the_scan_asks():
 @pytest.mark.parametrize(
     ("method", "given", "words"),
     [
-        ("fbp", {"subsets": 2}, "does not apply to --method fbp; it is taken by mlem, osem"),
+        ("fbp", {"subsets": 2}, "does not apply to --method fbp; it is taken by mbir, mlem, osem"),
         ("art", {"cutoff": 0.5}, "taken by fbp, fdk, pi$"),
         (None, {"iterations": 2}, "--method fbp; it is taken by sart"),
         ("sart", {"iteration": 2}, "did you mean 'iterations'"),
