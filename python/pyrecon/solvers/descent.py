@@ -1,8 +1,8 @@
 """The iterations of `mbir` and `map_em`: ordered subsets with momentum, on separable bounds.
 
 Each subset's gradient stands for the whole, and is followed by a step of Nesterov's method (Kim,
-Ramani and Fessler 2015). Subsets alone would circle the solution. So their number is halved
-whenever the image has settled, and the last of those methods converges.
+Ramani and Fessler 2015). Subsets alone would circle the solution. So their number falls once the
+image has settled or the cost rises, and with one subset the method converges.
 """
 
 import math
@@ -21,7 +21,7 @@ from pyrecon.priors import QGGMRF, Huber, Prior, Quadratic, RelativeDifference, 
 from pyrecon.priors.base import Penalty, Terms, Voxelling
 from pyrecon.solvers.calibration import Calibration
 from pyrecon.solvers.iteration import Advance, Run
-from pyrecon.solvers.order import block_views, view_count
+from pyrecon.solvers.order import block_views, subset_count, view_count
 from pyrecon.solvers.result import Result
 
 MOST_ITERATIONS = 1000
@@ -72,13 +72,11 @@ def checked_prior(prior: object, of_counts: bool) -> Prior:
 
 
 def checked_subsets(A: Packed, subsets: int | None) -> int:
+    if subsets is not None:
+        return subset_count(A, subsets)
     views = view_count(A)
-    if subsets is None:
-        usual = max(round(1.6 * views ** (1 / 3)), views // 26)
-        return min(usual, views, _MOST_SUBSETS) if A._traits.by_views else 1
-    if _checks.count("subsets", subsets) > views:
-        raise ValueError(f"subsets must be at most the number of views, {views}; got {subsets}")
-    return int(subsets)
+    usual = max(round(1.6 * views ** (1 / 3)), views // 26)
+    return min(usual, views, _MOST_SUBSETS) if A._traits.by_views else 1
 
 
 def _penalty_on(A: Packed, prior: Prior, unit: float) -> Penalty:

@@ -47,6 +47,12 @@ def view_count(operator: Packed) -> int:
     return len(operator._traits.views or range(operator._data_shape[0]))
 
 
+def subset_count(operator: Packed, subsets: object) -> int:
+    if (count := _checks.count("subsets", subsets)) > (views := view_count(operator)):
+        raise ValueError(f"subsets must be at most the number of views, {views}; got {subsets}")
+    return count
+
+
 def view_order(operator: Packed, order: Order, repeats: bool = False) -> Indices:
     ranks = _ordered(view_count(operator), order, "views", repeats)
     angles = operator._traits.angles

@@ -17,7 +17,7 @@ from pyrecon.operators.composed import bin_values, not_negative
 from pyrecon.operators.functions import as_packed
 from pyrecon.operators.packed import Both, take_views
 from pyrecon.solvers.iteration import Callback, Run, coefficients_from
-from pyrecon.solvers.order import block_views, view_count
+from pyrecon.solvers.order import block_views, subset_count
 from pyrecon.solvers.result import Result
 
 _CACHE_BYTES = 1e9  # for the subsets' sensitivities
@@ -98,8 +98,7 @@ class EmissionRun(Run):
         if used is not None:
             survival = used * (np.float32(1) if survival is None else survival)
             added = None if added is None else used * added
-        if _checks.count("subsets", subsets) > (views := view_count(operator)):
-            raise ValueError(f"subsets must be at most the number of views, {views}; got {subsets}")
+        subsets = subset_count(operator, subsets)
 
         self.totals = data.reshape(len(data) if batched else 1, -1).sum(axis=1, dtype=np.float64)
         batch = Batch(operator, len(data)) if batched else None
